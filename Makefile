@@ -1,0 +1,34 @@
+VENV ?= .venv
+PYTHON ?= python3
+# Extra pip requirements, such as PINS="numpy==1.21.5 scipy==1.8.0".
+PINS ?=
+OUT ?= out/demo
+READY := $(VENV)/.ready
+
+# The ROS wheels mark their own restart with this; another environment's Python must not inherit it.
+unexport _ROS_WHEELS_BOOTSTRAP_COMPLETE
+
+.PHONY: setup demo test lint bench docs
+
+setup: $(READY)
+
+$(READY): setup.py $(wildcard requirements/*.txt) scripts/setup.sh scripts/build_tf2_msgs.py
+	bash scripts/setup.sh $(VENV) $(PYTHON) $(PINS)
+	touch $@
+
+demo: setup
+	$(VENV)/bin/python -m ekf_localizer.ros.demo --out $(OUT)
+
+test: setup
+	$(VENV)/bin/python -m pytest -n 2 --dist loadfile
+
+lint: setup
+	$(VENV)/bin/ruff check .
+	$(VENV)/bin/ruff format --check .
+	$(VENV)/bin/mypy
+
+bench: setup
+	$(VENV)/bin/python -m benchmarks $(ONLY)
+
+docs: setup
+	$(VENV)/bin/python scripts/parameter_reference.py

@@ -1,0 +1,5 @@
+import sys
+
+from ekf_localizer.cli.main import main
+
+sys.exit(main())

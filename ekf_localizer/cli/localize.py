@@ -1,0 +1,117 @@
+"""ekf-localizer localize"""
+
+from __future__ import annotations
+
+from argparse import Namespace
+from typing import Any
+
+from ekf_localizer.cli import common
+from ekf_localizer.localization.map_file import read_map
+from ekf_localizer.localization.measurements import INITIALIZING, LOST, TRACKING
+from ekf_localizer.messages import localizer_health
+from ekf_localizer.messages.health import Report, final_input_reports
+from ekf_localizer.messages.localizer_intake import NEEDED_ROLES
+from ekf_localizer.messages.localizer_pipeline import LocalizerPipeline
+from ekf_localizer.offline.bag import Bag
+from ekf_localizer.offline.innovation_log import InnovationLog
+from ekf_localizer.offline.pose_files import PoseWriter, read_poses
+from ekf_localizer.offline.replay import replay
+from ekf_localizer.offline.truth import pose_errors, read_pose_truth
+from ekf_localizer.settings.localizer import LocalizerSettings
+
+POSES, TRAJECTORY, SMOOTHED = 'poses.csv', 'trajectory.tum', 'smoothed.csv'
+
+
+def run(options: Namespace) -> None:
+    settings = common.load_settings(LocalizerSettings(), options)
+    map_path = common.map_path(options, settings)
+    landmarks, remaps, excluded = read_map(map_path), common.remaps(options), common.truth_topics(options)
+    with Bag(options.recording) as bag, common.results(options, [POSES, TRAJECTORY, SMOOTHED], [map_path]) as folder:
+        truth = read_pose_truth(options.truth, bag) if options.truth else None
+        log = InnovationLog()
+        with PoseWriter(folder / POSES, folder / TRAJECTORY) as writer:
+            pipeline = LocalizerPipeline(settings, landmarks, writer.write, None if options.no_report else log.add)
+            topics = replay(bag, pipeline.intake, remaps, NEEDED_ROLES, excluded)
+            pipeline.finish()
+        summary = _summary(pipeline, bag, topics, writer.counts)
+
+        if options.smooth:
+            from ekf_localizer.commissioning.smoothing import smoothed_estimates
+
+            with PoseWriter(folder / SMOOTHED) as smoothed_writer:
+                for estimate in smoothed_estimates(bag, settings, landmarks, remaps, excluded):
+                    smoothed_writer.write(estimate)
+        is_read_back = truth is not None or not options.no_report
+        poses = {
+            name: read_poses(folder / name) for name in (POSES, SMOOTHED) if is_read_back and (folder / name).exists()
+        }
+        errors = {name: pose_errors(rows, truth) for name, rows in poses.items() if truth is not None}
+        for name, prefix in ((POSES, ''), (SMOOTHED, 'smoothed_')):
+            if found := errors.get(name):
+                summary |= {prefix + key: value for key, value in found.summary().items()}
+        if truth is not None and not errors[POSES]:
+            summary['warnings'].append(
+                'The truth shares no times with the poses. Its t must be header time in seconds.'
+            )
+        summary['verdict'] = _verdict(summary, pipeline)
+
+        if not options.no_report:
+            from ekf_localizer.reports.localization import localization_page
+
+            page = localization_page(
+                bag.path, summary, landmarks, poses[POSES], poses.get(SMOOTHED), log, truth, errors.get(POSES)
+            )
+            (folder / common.REPORT).write_text(page, encoding='utf-8')
+        common.conclude(folder, options, summary)
+
+
+def _summary(pipeline: LocalizerPipeline, bag: Bag, topics: dict[str, str], rows: dict[str, int]) -> dict[str, Any]:
+    localizer, intake, statistics = pipeline.localizer, pipeline.intake, pipeline.localizer.statistics
+    intake.refuse_without_contrast()
+    total, nis = sum(rows.values()), statistics.nis_sum / statistics.fused if statistics.fused else float('nan')
+    findings = list(localizer_health.setup_findings(localizer, intake))
+    if total:
+        findings += localizer_health.fit_findings(statistics.detections, statistics.fused, nis)
+    last = localizer.estimate()
+    final_status = last.status if last else INITIALIZING
+    if final_status in (LOST, INITIALIZING) or not rows[TRACKING]:
+        findings.append(localizer_health.status_finding(final_status, localizer, intake, is_silent=False))
+    inputs = list(final_input_reports(intake, topics))
+    return {
+        'verdict': '',
+        'detections': statistics.detections,
+        'fused': statistics.fused,
+        'ambiguous': statistics.ambiguous,
+        'mean_nis': nis,
+        'resets': intake.clock.resets,
+        'relocations': localizer.relocations,
+        'gyro_bias': localizer.gyro_bias,
+        'poses': total,
+        'final_status': final_status,
+        'status_shares': {status: count / max(total, 1) for status, count in rows.items()},
+        'landmark_uses': {localizer.landmarks.ids[index]: count for index, count in sorted(statistics.uses.items())},
+        'disagreeing_landmarks': statistics.disagreeing(),
+        'inputs': {report.subject: report.figures for report in inputs},
+        'warnings': common.warnings_of(bag, [*inputs, Report('localizer', findings, {})]),
+    }
+
+
+def _verdict(summary: dict[str, Any], pipeline: LocalizerPipeline) -> str:
+    if not summary['poses']:
+        if pipeline.localizer.supervisor.is_ambiguous:
+            return 'No pose is claimed: it is ambiguous, as the landmarks in view fit several places on the map.'
+        return f'No pose was found: {summary["detections"]:,} detections showed no pattern that fits the map.'
+    shares = summary['status_shares']
+    if shares[LOST] > 0.2 or shares[TRACKING] < 0.2:
+        opening = 'Do not rely on this run'
+    elif shares[LOST] > 0:
+        opening = 'The localizer was lost ' + ('at the end' if summary['final_status'] == LOST else 'and recovered')
+    else:
+        opening = (
+            'The localizer held its pose' if shares[TRACKING] > 0.7 else 'The localizer often ran on odometry alone'
+        )
+    text = (
+        f'{opening}: landmarks confirmed it {shares[TRACKING]:.0%} of the time, and '
+        f'{summary["fused"]:,} of {summary["detections"]:,} detections were fused.'
+    )
+    return text + (f' The position RMSE against the truth is {summary["rmse"]:.3f} m.' if 'rmse' in summary else '')

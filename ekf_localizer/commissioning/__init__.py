@@ -1,0 +1,1 @@
+"""Survey, calibration and smoothing of a whole recorded drive."""

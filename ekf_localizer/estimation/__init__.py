@@ -1,0 +1,1 @@
+"""Filters, geometry and time ordering that know nothing of vehicles or ROS."""

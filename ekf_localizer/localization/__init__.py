@@ -1,0 +1,1 @@
+"""The pose of a vehicle among mapped landmarks."""

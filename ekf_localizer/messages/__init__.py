@@ -1,0 +1,1 @@
+"""Serialized ROS messages to measurements and back, without rclpy."""

@@ -1,0 +1,1 @@
+"""Bags, text logs and truth files, and the replays that run on them."""

@@ -1,0 +1,1 @@
+"""LiDAR points in, poles or objects out."""

@@ -1,0 +1,113 @@
+"""Poles and reflectors in a LiDAR frame, ranged to their centres."""
+
+from __future__ import annotations
+
+import math
+from typing import TypeAlias
+
+import numpy as np
+
+from ekf_localizer.errors import Rejected
+from ekf_localizer.perception.frames import LidarFrame
+from ekf_localizer.perception.sweep import Sweep, segment
+from ekf_localizer.settings.localizer import DetectorSettings
+
+Pole: TypeAlias = tuple[float, float, float]  # range, bearing, seconds after the stamp
+Return: TypeAlias = tuple[float, float, float]  # the same, of one beam
+REFLECTOR_GAP = 0.25  # m between bright returns of different reflectors
+WIDEST_REFLECTOR = 0.5  # m, beyond the landmark's own diameter
+THINNEST_POLE = 0.04  # m of radius that the shape detector allows for, as beams have a width
+BRIGHTNESS_FACTOR = 3.0
+FRAMES_TO_JUDGE_INTENSITY = 50
+
+
+class PoleDetector:
+    """Remembers whether the driver's intensities mean anything: one frame without a reflector cannot tell."""
+
+    def __init__(self) -> None:
+        self._intensities_vary = False
+        self._frames_without_contrast = 0
+
+    @property
+    def lacks_contrast(self) -> bool:
+        return not self._intensities_vary and self._frames_without_contrast >= FRAMES_TO_JUDGE_INTENSITY
+
+    @property
+    def has_seen_contrast(self) -> bool:
+        return self._intensities_vary
+
+    def detect(self, frame: LidarFrame, settings: DetectorSettings) -> list[Pole]:
+        radius, has_intensities = settings.landmark_radius, len(frame.intensities) > 0
+        if settings.mode == 'intensity' and not has_intensities:
+            raise Rejected(
+                'no_intensities',
+                'The messages carry no intensities, which detector.mode "intensity" needs. '
+                'Turn them on in the driver, or set detector.mode to "shape".',
+            )
+        if settings.mode != 'shape' and has_intensities:
+            self._look_for_contrast(frame, settings)
+            if self._intensities_vary or settings.mode == 'intensity':
+                return find_reflectors(frame.sweep(_threshold(frame, settings)), radius)
+        return find_poles(frame.sweep(), radius)
+
+    def _look_for_contrast(self, frame: LidarFrame, settings: DetectorSettings) -> None:
+        if self._intensities_vary:
+            return
+        intensities = frame.valid_intensities()
+        if len(intensities):
+            threshold = _threshold(frame, settings)
+            self._intensities_vary = intensities.min() < threshold and bool((frame.intensities >= threshold).any())
+            self._intensities_vary &= len(frame.sweep(threshold).ranges) > 0
+        self._frames_without_contrast += 1
+
+
+def _threshold(frame: LidarFrame, settings: DetectorSettings) -> float:
+    if settings.min_intensity is not None:
+        return settings.min_intensity
+    intensities = frame.valid_intensities()
+    if not len(intensities):
+        return math.inf
+    return max(BRIGHTNESS_FACTOR * float(np.median(intensities)), 1e-6)
+
+
+def find_reflectors(bright: Sweep, radius: float) -> list[Pole]:
+    """Group bright returns. There are few, so plain Python is quicker than numpy here."""
+    groups: list[list[Return]] = []
+    gap = REFLECTOR_GAP + radius
+    for hit in zip(bright.ranges.tolist(), bright.bearings.tolist(), bright.delays.tolist()):
+        if groups and _are_neighbours(groups[-1][-1], hit, gap, bright.step):
+            groups[-1].append(hit)
+        else:
+            groups.append([hit])
+    if len(groups) > 1 and bright.field is None:
+        wrapped = [(distance, bearing + math.tau, delay) for distance, bearing, delay in groups[0]]
+        if _are_neighbours(groups[-1][-1], wrapped[0], gap, bright.step):
+            groups = [*groups[1:-1], groups[-1] + wrapped]
+    widest = WIDEST_REFLECTOR + 2 * radius
+    return [_centre(hits, radius) for hits in groups if hits[0][0] * (hits[-1][1] - hits[0][1] - bright.step) <= widest]
+
+
+def _are_neighbours(first: Return, second: Return, gap: float, step: float) -> bool:
+    sideways = first[0] * (second[1] - first[1] - 1.5 * min(step, 0.01))
+    return abs(second[0] - first[0]) < gap and sideways < gap
+
+
+def find_poles(sweep: Sweep, radius: float) -> list[Pole]:
+    """Free-standing segments of about the pole's width, in full view."""
+    if not len(sweep.ranges):
+        return []
+    size = max(radius, THINNEST_POLE)
+    sweep, _, first, last, is_cut = segment(sweep, gap=max(0.1, 1.5 * size), beams=1.5)
+    spacing = sweep.ranges[first] * sweep.step
+    width = sweep.ranges[first] * (sweep.bearings[last] - sweep.bearings[first])
+    depth = abs(sweep.ranges[last] - sweep.ranges[first])
+    fits = ~is_cut & (width + 2 * spacing >= radius) & (width <= 3.5 * size + spacing) & (depth <= 0.1 + 2 * size)
+    returns = np.stack([sweep.ranges, sweep.bearings, sweep.delays], axis=1)
+    return [_centre(returns[start : end + 1].tolist(), radius) for start, end in zip(first[fits], last[fits])]
+
+
+def _centre(hits: list[Return], radius: float) -> Pole:
+    count = len(hits)
+    distance, bearing, delay = (sum(column) / count for column in zip(*hits))
+    # Beams spread evenly over a cylinder's face end, on average, π/4 of its radius before the axis.
+    return distance + math.pi / 4 * radius, bearing, delay

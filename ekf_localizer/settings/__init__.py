@@ -1,0 +1,1 @@
+"""Every parameter, defined once with its unit, range and description."""

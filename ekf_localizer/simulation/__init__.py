@@ -1,0 +1,1 @@
+"""A world of poles and movers, and the sensors that see it."""

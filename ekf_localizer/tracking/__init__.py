@@ -1,0 +1,1 @@
+"""Objects around a vehicle, from LiDAR and radar."""

@@ -1,0 +1,35 @@
+import os
+from glob import glob
+
+from setuptools import find_packages, setup
+
+PACKAGE = 'ekf_localizer'
+PIP_ONLY = ['rosbags>=0.11', 'backports.zstd; python_version < "3.14"']
+
+setup(
+    name=PACKAGE,
+    version='0.1.0',
+    description='Landmark localizer and LiDAR/radar object tracker for ROS 2',
+    license='MIT',
+    python_requires='>=3.10',
+    packages=find_packages(include=[PACKAGE, f'{PACKAGE}.*']),
+    package_data={PACKAGE: ['py.typed']},
+    data_files=[
+        ('share/ament_index/resource_index/packages', [f'resource/{PACKAGE}']),
+        (f'share/{PACKAGE}', ['package.xml']),
+        (f'share/{PACKAGE}/launch', glob('launch/*.launch.py')),
+        (f'share/{PACKAGE}/config', glob('config/*')),
+    ],
+    install_requires=['numpy>=1.21', 'scipy>=1.8', 'PyYAML', 'matplotlib', 'tqdm', 'lz4']
+    # colcon's scripts refuse to start while a requirement is missing, and apt has neither of these.
+    + ([] if 'COLCON' in os.environ else PIP_ONLY),
+    extras_require={'test': ['pytest', 'hypothesis']},
+    entry_points={
+        'console_scripts': [
+            'ekf-localizer = ekf_localizer.cli.main:main',
+            'localizer_node = ekf_localizer.ros.localizer_node:main',
+            'tracker_node = ekf_localizer.ros.tracker_node:main',
+            'bag_player = ekf_localizer.ros.player:main',
+        ],
+    },
+)

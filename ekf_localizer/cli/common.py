@@ -57,9 +57,9 @@ def results(options: Namespace, names: list[str], more_inputs: Iterable[Path]) -
     return result_folder(options.out, [*names, SUMMARY, REPORT], inputs)
 
 
-def warnings_of(bag: Bag, reports: Iterable[Report]) -> list[str]:
+def warnings_of(reports: Iterable[Report], bag: Bag | None = None) -> list[str]:
     found = (f'{report.subject}: {text}' for report in reports for level, text in report.findings if level > OK)
-    return [*bag.warnings, *found]
+    return [*(bag.warnings if bag else ()), *found]
 
 
 def conclude(folder: Path, options: Namespace, summary: dict[str, Any]) -> None:

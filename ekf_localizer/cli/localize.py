@@ -92,7 +92,7 @@ def _summary(pipeline: LocalizerPipeline, bag: Bag, topics: dict[str, str], rows
         'landmark_uses': {localizer.landmarks.ids[index]: count for index, count in sorted(statistics.uses.items())},
         'disagreeing_landmarks': statistics.disagreeing(),
         'inputs': {report.subject: report.figures for report in inputs},
-        'warnings': common.warnings_of(bag, [*inputs, Report('localizer', findings, {})]),
+        'warnings': common.warnings_of([*inputs, Report('localizer', findings, {})], bag),
     }
 
 

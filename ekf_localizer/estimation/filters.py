@@ -40,6 +40,8 @@ class _Gaussian:
         self.x, self.P = x, kalman.symmetric(kalman.propagate(self.P, F, self._square('Q', Q)))
 
     def _accept(self, correction: kalman.Correction) -> float:
+        if not correction.determinant > 0:
+            raise ValueError('the innovation covariance S is singular: R must be positive definite')
         self.x, self.P = correction.x, correction.P
         return float(correction.nis)
 

@@ -8,11 +8,23 @@ import numpy as np
 
 from ekf_localizer.estimation.geometry import Array
 
+SIGNS = np.array([1.0, -1.0, -1.0, 1.0])
+# Which entries of a flattened matrix make up its cofactors: one each for 2 × 2, and a·b − c·d for 3 × 3.
+COFACTORS = {
+    2: np.array([3, 2, 1, 0]),
+    3: np.array(
+        [
+            [(i + down) % 3 * 3 + (j + right) % 3 for i in range(3) for j in range(3)]
+            for down, right in ((1, 1), (2, 2), (1, 2), (2, 1))
+        ]
+    ),
+}
+
 
 class Correction(NamedTuple):
     x: Array
     P: Array
-    S: Array
+    determinant: Array  # of S
     nis: Array  # yᵀ S⁻¹ y
 
 
@@ -29,6 +41,21 @@ def outer(left: Array, right: Array) -> Array:
     return left[..., :, None] * right[..., None, :]
 
 
+def inverted(S: Array) -> tuple[Array, Array]:
+    """The inverses and determinants of symmetric matrices. LAPACK takes a microsecond over each, so not the small."""
+    size = S.shape[-1]
+    if size not in COFACTORS:
+        return np.linalg.inv(S), np.linalg.det(S)
+    entries = S.reshape(*S.shape[:-2], size * size)
+    picked = entries[..., COFACTORS[size]]
+    if size == 2:
+        adjugate = picked * SIGNS
+    else:
+        adjugate = picked[..., 0, :] * picked[..., 1, :] - picked[..., 2, :] * picked[..., 3, :]
+    determinant = (entries[..., :size] * adjugate[..., :size]).sum(axis=-1)
+    return (adjugate / determinant[..., None]).reshape(S.shape), determinant
+
+
 def propagate(P: Array, F: Array, Q: Array) -> Array:
     """P ← F P Fᵀ + Q"""
     return F @ P @ transposed(F) + Q
@@ -42,11 +69,11 @@ def correct(x: Array, P: Array, y: Array, H: Array, R: Array) -> Correction:
 
 def correct_by_moments(x: Array, P: Array, y: Array, cross: Array, S: Array) -> Correction:
     """K = T S⁻¹, x ← x + K y, P ← P − K S Kᵀ, where T is the cross-covariance of state and measurement."""
-    S_inverse = np.linalg.inv(S)
+    S_inverse, determinant = inverted(S)
     K = cross @ S_inverse
     column = y[..., None]
     nis = (y[..., None, :] @ S_inverse @ column)[..., 0, 0]
-    return Correction(x + (K @ column)[..., 0], symmetric(P - K @ transposed(cross)), S, nis)
+    return Correction(x + (K @ column)[..., 0], symmetric(P - K @ transposed(cross)), determinant, nis)
 
 
 def nearest_positive(P: Array) -> Array:

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from ekf_localizer.errors import UserError
-from ekf_localizer.files.text import parse_number, read_text
+from ekf_localizer.files.text import is_number, read_text
 
 DELIMITERS = (',', ';', '\t', '|', ' ')
 HEADER_SEARCH_LINES = 200
@@ -78,7 +78,7 @@ def _precedes_numbers(lines: list[str], index: int, delimiter: str, column: int)
         return True
     following = next((line for line in lines[index + 1 :] if line.strip() and not line.startswith('#')), '')
     cells = _cells(following, delimiter)
-    return len(cells) == len(_cells(lines[index].lstrip('#% '), delimiter)) and _is_number(cells[column])
+    return len(cells) == len(_cells(lines[index].lstrip('#% '), delimiter)) and is_number(cells[column])
 
 
 def _check_columns(where: str, cells: list[str], names: list[str], known: set[str]) -> None:
@@ -99,22 +99,14 @@ def _no_header(
     index, line = filled[0]
     for delimiter in (';', '\t', '|', ',', ' '):
         cells = _cells(line, delimiter)
-        if len(cells) in headless and all(map(_is_number, cells[1:])):
+        if len(cells) in headless and all(map(is_number, cells[1:])):
             return index, delimiter, list(headless[len(cells)])
     raise UserError(f'{path}, line {index + 1}: expected a header with {", ".join(required)}, found "{line[:60]}".')
 
 
-def _is_number(word: str) -> bool:
-    try:
-        parse_number(word)
-    except ValueError:
-        return False
-    return True
-
-
 def as_text_cell(text: str) -> str:
     """Keeps a spreadsheet from running a user's text as a formula, and our reader from skipping it as a comment."""
-    return f"'{text}" if text.startswith((*FORMULA_STARTS, "'", '#', '//')) and not _is_number(text) else text
+    return f"'{text}" if text.startswith((*FORMULA_STARTS, "'", '#', '//')) and not is_number(text) else text
 
 
 def from_text_cell(cell: str) -> str:

@@ -73,6 +73,14 @@ def parse_number(word: str) -> float:
     return float(word.replace(',', '.'))
 
 
+def is_number(word: str) -> bool:
+    try:
+        parse_number(word)
+    except ValueError:
+        return False
+    return True
+
+
 def finite_number(word: str, where: str, limit: float = math.inf) -> float:
     """`where` names the file, the line and the column for the error."""
     try:

@@ -38,7 +38,7 @@ class ClusterSettings:
 class TrackSettings:
     gate: float = number(16.0, 'χ²', 0.1, 1e6, 'Largest yᵀS⁻¹y of an assignment.', live=True)
     confirm_hits: float = number(3.0, '1', 1, 100, 'Detections that a track needs before it is published.', live=True)
-    coast_time: float = number(0.35, 's', 0, 60, 'An unseen track is still published for this long.', live=True)
+    coast_time: float = number(0.45, 's', 0, 60, 'An unseen track is still published for this long.', live=True)
     memory_time: float = number(2.0, 's', 0, 60, 'An unseen track keeps its id for this long.', live=True)
     moving_speed: float = number(0.5, 'm/s', 0, 100, 'A track counts as moving above this speed.', live=True)
 

@@ -1,0 +1,41 @@
+"""ekf_cv: the state (px, py, vx, vy) at constant velocity."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ekf_localizer.estimation import kalman
+from ekf_localizer.estimation.geometry import Array
+from ekf_localizer.settings.tracker import ConstantVelocitySettings
+from ekf_localizer.tracking import radar_model
+from ekf_localizer.tracking.motion_model import Bank, correct_position, unknown_velocity
+
+
+class ConstantVelocity:
+    def __init__(self, settings: ConstantVelocitySettings) -> None:
+        self._acceleration_variance = settings.acceleration_std**2
+
+    def start(self, x: Array, P: Array) -> Bank:
+        return x, P
+
+    def start_alone(self, position: Array) -> Bank:
+        return unknown_velocity(position, 1.0, 1000.0)
+
+    def predict(self, bank: Bank, dt: float) -> Bank:
+        """For each axis, Q = σa² [[Δt⁴/4, Δt³/2], [Δt³/2, Δt²]]."""
+        x, P = bank
+        F = np.eye(4) + dt * np.eye(4, k=2)
+        G = np.array([[dt * dt / 2, 0], [0, dt * dt / 2], [dt, 0], [0, dt]])
+        return x @ F.T, kalman.propagate(P, F, self._acceleration_variance * G @ G.T)
+
+    def fuse_positions(self, bank: Bank, z: Array, R: Array) -> Bank:
+        return correct_position(bank[0], bank[1], z, R)[:2]
+
+    def fuse_radar(self, bank: Bank, z: Array, R: Array, radar: Array) -> Bank:
+        return radar_model.correct(bank[0], bank[1], z, R, radar)[:2]
+
+    def kinematics(self, bank: Bank) -> tuple[Array, Array]:
+        return bank[0], bank[1]
+
+    def yaw_rates(self, bank: Bank) -> Array:
+        return np.zeros(len(bank[0]))

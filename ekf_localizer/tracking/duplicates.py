@@ -1,0 +1,90 @@
+"""One object, one track: though it returns several echoes, is seen in parts, or was hidden for a while."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ekf_localizer.estimation.geometry import Array
+from ekf_localizer.settings.tracker import TrackerSettings
+from ekf_localizer.tracking.assignment import assign
+from ekf_localizer.tracking.frames import Frame, PositionFrame, RadarFrame
+from ekf_localizer.tracking.motion_evidence import is_believed
+
+SAME_RANGE_RATE = 1.2  # m/s, beyond the noise
+SAME_VELOCITY = 1.5  # m/s, beyond the noise
+OUTLINE_MARGIN = 0.3  # m
+SAME_DETECTION = 0.05  # m
+REVIVAL_GATE = 18.5  # χ², four degrees of freedom
+MISSES_TO_BE_REPLACED = 2
+LIDAR_SUPPORT_TIME = 1.0  # s
+
+
+def _distances(first: Array, second: Array) -> Array:
+    return np.hypot(first[:, :1] - second[:, 0], first[:, 1:2] - second[:, 1])
+
+
+def new_objects(frame: Frame, unclaimed: Array, x: Array, records: Array, settings: TrackerSettings) -> Array:
+    """Those of the unclaimed detections that are no further part of a tracked object, or of each other."""
+    if isinstance(frame, RadarFrame):
+        return _new_radar_objects(frame, unclaimed, x, records, settings)
+    assert isinstance(frame, PositionFrame)
+    candidates = unclaimed.nonzero()[0]
+    if frame.is_cut is None:
+        is_earlier = np.arange(len(unclaimed)) < candidates[:, None]
+        is_repeat = (_distances(frame.z[candidates], frame.z) < SAME_DETECTION) & (is_earlier | ~unclaimed)
+        return candidates[~is_repeat.any(axis=1)]
+    is_inside = _distances(frame.z[candidates], x) < records['size'] / 2 + OUTLINE_MARGIN
+    is_moving = is_believed(records, frame.stamp)
+    # Someone who steps out from beside a parked car is a new object; a piece of a car is not.
+    return candidates[~(is_inside & (records['id'] > 0) & (is_moving | frame.is_cut[candidates, None])).any(axis=1)]
+
+
+def _new_radar_objects(
+    frame: RadarFrame, unclaimed: Array, x: Array, records: Array, settings: TrackerSettings
+) -> Array:
+    positions, rates, reach = frame.positions, frame.ground_rates, settings.radar.merge_distance
+    tolerance = SAME_RANGE_RATE + settings.radar.range_rate_std
+    sight = np.column_stack([np.cos(frame.z[:, 1]), np.sin(frame.z[:, 1])])
+    is_on_track = _distances(positions, x) < reach + records['size'] / 2
+    is_on_track &= abs(sight @ x[:, 2:].T - rates[:, None]) < tolerance
+    is_known = ~unclaimed | is_on_track.any(axis=1)
+    if is_known.all():
+        return np.zeros(0, int)
+    are_linked = (_distances(positions, positions) < reach) & (abs(rates[:, None] - rates) < tolerance)
+    are_linked |= np.eye(len(rates), dtype=bool)
+    # One link on from a track, so that a long vehicle's far end is still its own, but a row of posts is not.
+    is_known |= are_linked[is_known].any(axis=0)
+    chosen = []
+    # The return with the most neighbours is nearest to the middle of its object.
+    for index in np.argsort(-are_linked.sum(axis=1), kind='stable').tolist():
+        if not is_known[index]:
+            chosen.append(index)
+            is_known |= are_linked[index]
+    return np.array(sorted(chosen), int)
+
+
+def predecessors(ripe: Array, x: Array, P: Array, records: Array) -> Iterator[tuple[int, int]]:
+    """Pairs of a track about to be confirmed and the unseen track whose object it is."""
+    unseen = ((records['id'] > 0) & (records['misses'] >= MISSES_TO_BE_REPLACED)).nonzero()[0]
+    if not len(unseen):
+        return
+    gap, spread = x[ripe, None] - x[unseen], P[ripe, None] + P[unseen]
+    nis = (gap * np.linalg.solve(spread, gap[..., None])[..., 0]).sum(axis=-1)
+    for new, old in zip(*assign(REVIVAL_GATE - nis)):
+        yield ripe[new], unseen[old]
+
+
+def radar_twins(x: Array, P: Array, records: Array, is_active: Array, now: float, settings: TrackerSettings) -> Array:
+    """Tracks that only the radar supports, and that move along with a better established one."""
+    is_live = is_active & (records['id'] > 0)
+    has_lidar = now - records['seen_by_lidar'] < LIDAR_SUPPORT_TIME
+    suspects = (is_live & ~has_lidar).nonzero()[0]
+    noise = np.sqrt(P[:, 2, 2] + P[:, 3, 3])
+    are_twins = _distances(x[suspects], x) < settings.radar.merge_distance + records['size'] / 2
+    are_twins &= _distances(x[suspects, 2:], x[:, 2:]) < SAME_VELOCITY + np.minimum(noise[suspects, None], 3.0)
+    are_twins &= is_live & (records['id'] < records['id'][suspects, None])
+    is_twin = np.zeros(len(x), bool)
+    is_twin[suspects] = are_twins.any(axis=1)
+    return is_twin

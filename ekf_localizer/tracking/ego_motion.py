@@ -1,0 +1,90 @@
+"""The vehicle's motion in a frame of the tracker's own, which follows the odometry but not its jumps."""
+
+from __future__ import annotations
+
+import math
+from bisect import bisect_right
+from typing import NamedTuple
+
+from ekf_localizer.estimation.geometry import ORIGIN, Pose, arc, between, compose, inverse
+
+# A step of the pose that differs by more than this from what the twist explains is a correction, not motion.
+JUMP_DISTANCE, JUMP_ANGLE, JUMP_SHARE = 0.01, 0.002, 0.1  # m, rad, and of the step itself
+FASTEST_WITHOUT_TWIST = 60.0  # m/s
+
+Twist = tuple[float, float, float]  # forward, sideways, yaw rate
+
+
+class EgoState(NamedTuple):
+    pose: Pose  # in the tracker's frame
+    twist: Twist
+    frame_in_odometry: Pose  # the tracker's frame in the odometry's
+
+
+STANDING = EgoState(ORIGIN, (0.0, 0.0, 0.0), ORIGIN)
+
+
+class EgoMotion:
+    def __init__(self, memory: float) -> None:
+        self._memory = memory
+        self._stamps: list[float] = []
+        self._states: list[EgoState] = []
+        self._has_twist = self._has_moved = False
+
+    def add(self, stamp: float, reported: Pose | None, twist: Twist | None) -> None:
+        """Either of the pose and the twist may be unusable. A sample that is not the newest adds nothing."""
+        if not self._stamps:
+            if reported is not None:
+                self._append(stamp, EgoState(ORIGIN, twist or STANDING.twist, reported))
+            return
+        dt, last = stamp - self._stamps[-1], self._states[-1]
+        if dt <= 0:
+            return
+        self._has_twist |= any(twist or ())
+        twist = twist or last.twist
+        forward, sideways, yaw_rate = ((old + new) / 2 for old, new in zip(last.twist, twist))
+        step, frame = arc(forward, sideways, yaw_rate, dt), last.frame_in_odometry
+        if reported is not None:
+            measured = between(compose(frame, last.pose), reported)
+            if self._has_twist:
+                step = measured if _agree(measured, step) else step
+            elif math.hypot(measured[0], measured[1]) < FASTEST_WITHOUT_TWIST * dt and self._keeps_moving(measured):
+                # Some drivers fill in the pose alone.
+                step, twist = measured, (measured[0] / dt, measured[1] / dt, measured[2] / dt)
+        pose = compose(last.pose, step)
+        self._append(stamp, EgoState(pose, twist, compose(reported, inverse(pose)) if reported else frame))
+
+    def at(self, stamp: float, timeout: float) -> EgoState | None:
+        """None where no sample lies within `timeout`."""
+        if not self._stamps:
+            return None
+        index = max(bisect_right(self._stamps, stamp) - 1, 0)
+        age, state = stamp - self._stamps[index], self._states[index]
+        if abs(age) > timeout:
+            return None
+        if age <= 0 or index + 1 == len(self._stamps):
+            return state._replace(pose=compose(state.pose, arc(*state.twist, age)))
+        share, (x, y, yaw) = (
+            age / (self._stamps[index + 1] - self._stamps[index]),
+            between(state.pose, self._states[index + 1].pose),
+        )
+        return state._replace(pose=compose(state.pose, (share * x, share * y, share * yaw)))
+
+    def _keeps_moving(self, measured: Pose) -> bool:
+        """One step alone, of a vehicle whose twist says that it stands, is a jump."""
+        moved_before, self._has_moved = self._has_moved, max(map(abs, measured)) > 1e-6
+        return moved_before or not self._has_moved
+
+    def _append(self, stamp: float, state: EgoState) -> None:
+        self._stamps.append(stamp)
+        self._states.append(state)
+        if self._stamps[0] < stamp - 2 * self._memory:
+            expired = bisect_right(self._stamps, stamp - self._memory) - 1
+            del self._stamps[:expired], self._states[:expired]
+
+
+def _agree(measured: Pose, expected: Pose) -> bool:
+    shift, turn = math.dist(measured[:2], expected[:2]), abs(measured[2] - expected[2])
+    return shift < JUMP_DISTANCE + JUMP_SHARE * math.hypot(*expected[:2]) and turn < JUMP_ANGLE + JUMP_SHARE * abs(
+        expected[2]
+    )

@@ -27,9 +27,9 @@ setup(
     entry_points={
         'console_scripts': [
             'ekf-localizer = ekf_localizer.cli.main:main',
-            'localizer_node = ekf_localizer.ros.localizer_node:main',
-            'tracker_node = ekf_localizer.ros.tracker_node:main',
-            'bag_player = ekf_localizer.ros.player:main',
+            'localizer_node = ekf_localizer.ros.executables:localizer_node',
+            'tracker_node = ekf_localizer.ros.executables:tracker_node',
+            'bag_player = ekf_localizer.ros.executables:bag_player',
         ],
     },
 )

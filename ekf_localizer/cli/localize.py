@@ -56,11 +56,10 @@ def run(options: Namespace) -> None:
         summary['verdict'] = _verdict(summary, pipeline)
 
         if not options.no_report:
-            from ekf_localizer.reports.localization import localization_page
+            from ekf_localizer.reports.localization import LocalizationRun, localization_page
 
-            page = localization_page(
-                bag.path, summary, landmarks, poses[POSES], poses.get(SMOOTHED), log, truth, errors.get(POSES)
-            )
+            shown = LocalizationRun(landmarks, poses[POSES], poses.get(SMOOTHED), log.table(), truth, errors.get(POSES))
+            page = localization_page(bag.path, summary, shown)
             (folder / common.REPORT).write_text(page, encoding='utf-8')
         common.conclude(folder, options, summary)
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import argparse
 import importlib
+import os
 import signal
 import sys
 from collections.abc import Sequence
@@ -42,6 +43,7 @@ def build_parser() -> argparse.ArgumentParser:
 
 def main(words: Sequence[str] | None = None) -> int:
     options = build_parser().parse_args(words)
+    os.environ.setdefault('OPENBLAS_NUM_THREADS', '1')  # the matrices are small: more threads would only spin
     previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
         # Each command imports only what it needs: start-up is a good part of a short replay.

@@ -1,0 +1,48 @@
+"""Reports on /diagnostics, and their warnings in the log."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Iterable
+
+from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
+from rclpy.node import Node
+
+from ekf_localizer.messages.health import ERROR, WARN, Report
+
+LOG_PERIOD = 20.0  # s between repeats of one warning
+
+
+class Diagnostics:
+    def __init__(self, node: Node) -> None:
+        self._node = node
+        self._publisher = node.create_publisher(DiagnosticArray, '/diagnostics', 10)
+        self._logged: dict[str, float] = {}
+
+    def publish(self, reports: Iterable[Report], now: float) -> None:
+        message, name = DiagnosticArray(), self._node.get_fully_qualified_name().lstrip('/')
+        message.header.stamp = self._node.get_clock().now().to_msg()
+        self._logged = {kind: then for kind, then in self._logged.items() if now - then < LOG_PERIOD}
+        for report in reports:
+            status = DiagnosticStatus(name=f'{name}: {report.subject}', hardware_id=name, message=report.message)
+            status.level = bytes([report.level])
+            status.values = [KeyValue(key=key, value=_text(value)) for key, value in report.figures.items()]
+            message.status.append(status)
+            for level, text in report.findings:
+                self._log(level, f'{report.subject}: {text}', now)
+        self._publisher.publish(message)
+
+    def _log(self, level: int, text: str, now: float) -> None:
+        kind = re.sub(r'[\d.,]+', '', text)
+        if kind in self._logged:
+            return
+        self._logged[kind] = now
+        if level == ERROR:
+            self._node.get_logger().error(text)
+        elif level == WARN:
+            self._node.get_logger().warning(text)
+
+
+def _text(value: object) -> str:
+    return 'unknown' if isinstance(value, float) and math.isnan(value) else str(value)

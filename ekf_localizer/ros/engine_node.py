@@ -1,0 +1,94 @@
+"""What both nodes do: feed topics to an intake, and report on a clock that never stands still."""
+
+from __future__ import annotations
+
+import time
+import traceback
+from collections.abc import Callable
+
+from rclpy.clock import Clock, ClockType
+from rclpy.node import Node
+from rclpy.qos import QoSProfile, ReliabilityPolicy
+from visualization_msgs.msg import Marker, MarkerArray
+
+from ekf_localizer.errors import Rejected
+from ekf_localizer.messages import kinds
+from ekf_localizer.messages.health import InputMonitor, Report
+from ekf_localizer.messages.inputs import Input
+from ekf_localizer.messages.intake import STATIC, Intake
+from ekf_localizer.ros.diagnostics import Diagnostics
+from ekf_localizer.ros.executables import ShouldStop
+from ekf_localizer.ros.runtime import LATCHED, cheapest_executor, message_class, ros_context
+
+TICK = 0.2  # s between markers
+TICKS_PER_REPORT = 5
+QUEUE_DEPTHS = {kinds.CLOUD: 10, kinds.SCAN: 50}
+QUEUE_DEPTH = 400
+
+
+def best_effort(depth: int) -> QoSProfile:
+    """Hears reliable publishers too."""
+    return QoSProfile(depth=depth, reliability=ReliabilityPolicy.BEST_EFFORT)
+
+
+class EngineNode(Node):
+    def __init__(self, name: str) -> None:
+        super().__init__(name, automatically_declare_parameters_from_overrides=True)
+        self._ticks = 0
+
+    def connect(self, intake: Intake, needed: list[tuple[str, ...]]) -> None:
+        topics = {}
+        for source in intake.inputs.values():
+            kind, receive = message_class(source.port.kind), self._receiver(intake, source)
+            if kind is None:
+                continue
+            qos = best_effort(QUEUE_DEPTHS.get(source.port.kind, QUEUE_DEPTH))
+            topics[source.port.topic] = self.create_subscription(
+                kind, source.port.topic, receive, qos, raw=True
+            ).topic_name
+            if source.port == STATIC:
+                # Beside the plain subscription, which hears bridges and players that do not latch.
+                self.create_subscription(kind, STATIC.topic, receive, LATCHED, raw=True)
+        self._monitor = InputMonitor(intake, topics, needed, time.monotonic())
+        self._diagnostics = Diagnostics(self)
+        self._markers = self.create_publisher(MarkerArray, '~/markers', 1)
+        self.create_timer(TICK, self._tick, clock=Clock(clock_type=ClockType.STEADY_TIME))
+
+    def report(self, is_silent: bool) -> Report:
+        raise NotImplementedError
+
+    def markers(self) -> list[Marker]:
+        raise NotImplementedError
+
+    def _receiver(self, intake: Intake, source: Input) -> Callable[[bytes], None]:
+        def receive(payload: bytes) -> None:
+            try:
+                arrival = self.get_clock().now().nanoseconds * 1e-9 if source.use_arrival_time else 0.0
+                intake.receive(source, payload, arrival)
+            except Exception as error:  # a vehicle's localizer must outlive even our own mistakes
+                place = traceback.extract_tb(error.__traceback__)[-1]
+                source.drop(Rejected('internal_error', f'{error!r} in {place.name}. Please report this, with a bag.'))
+
+        return receive
+
+    def _tick(self) -> None:
+        if self._markers.get_subscription_count():
+            self._markers.publish(MarkerArray(markers=self.markers()))
+        self._ticks += 1
+        if self._ticks % TICKS_PER_REPORT == 0:
+            now = time.monotonic()
+            inputs = list(self._monitor.reports(now))
+            self._diagnostics.publish([self.report(self._monitor.is_all_silent(now)), *inputs], now)
+
+
+def spin(build: Callable[[], EngineNode], should_stop: ShouldStop) -> None:
+    with ros_context():
+        node, executor = build(), cheapest_executor()
+        executor.add_node(node)
+        try:
+            # Not spin(): the EventsExecutor's ignores signals, and was seen to use a whole core.
+            while not should_stop():
+                executor.spin_once(timeout_sec=TICK)
+        finally:
+            executor.shutdown()
+            node.destroy_node()

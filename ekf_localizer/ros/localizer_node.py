@@ -1,0 +1,113 @@
+"""localizer_node: topics in, the localizer's pipeline, topics and tf out."""
+
+from __future__ import annotations
+
+import math
+from collections import deque
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from geometry_msgs.msg import PoseWithCovarianceStamped
+from nav_msgs.msg import Odometry
+from std_srvs.srv import Empty
+from tf2_msgs.msg import TFMessage
+from visualization_msgs.msg import Marker
+
+from ekf_localizer.errors import Rejected, UserError
+from ekf_localizer.localization.fusion import ScanResult
+from ekf_localizer.localization.map_file import read_map
+from ekf_localizer.localization.measurements import Estimate
+from ekf_localizer.messages import cdr, encode
+from ekf_localizer.messages.correction import Correction
+from ekf_localizer.messages.health import Report
+from ekf_localizer.messages.localizer_health import localizer_report
+from ekf_localizer.messages.localizer_intake import NEEDED_ROLES, ODOM
+from ekf_localizer.messages.localizer_pipeline import LocalizerPipeline
+from ekf_localizer.ros.engine_node import EngineNode, best_effort, spin
+from ekf_localizer.ros.executables import ShouldStop
+from ekf_localizer.ros.markers import localizer_markers
+from ekf_localizer.ros.parameters import Parameters
+from ekf_localizer.settings.localizer import LocalizerSettings
+from ekf_localizer.settings.parameter_file import NODE_NAMES
+
+PATH_STEP = 0.2  # m
+PATH_POINTS = 500
+
+
+class LocalizerNode(EngineNode):
+    def __init__(self) -> None:
+        super().__init__(NODE_NAMES[LocalizerSettings])
+        settings = Parameters(self, LocalizerSettings(), lambda new: self._pipeline.retune(new)).settings
+        if not settings.map_file:
+            raise UserError('there is no map. Set the parameter map_file, or pass map:=FILE to ros2 launch.')
+        landmarks = read_map(Path(settings.map_file).expanduser())
+        _ = landmarks.neighbours  # built now, and not in the first search while the vehicle moves
+        self._pipeline: LocalizerPipeline = LocalizerPipeline(settings, landmarks, self._publish, self._note_scan)
+        self._localizer, intake = self._pipeline.localizer, self._pipeline.intake
+        self._correction = Correction(intake.mounts)
+        intake.on_odometry = lambda stamp, odometry: self._correction.note_odometry(stamp, *odometry[:3])
+        self._scan: ScanResult | None = None
+        self._path: deque[tuple[float, float]] = deque(maxlen=PATH_POINTS)
+        self._tf_listener: Any = None
+
+        self._odometry = self.create_publisher(Odometry, 'odometry/filtered', 50)
+        self._pose = self.create_publisher(PoseWithCovarianceStamped, 'pose', 50)
+        self._tf = self.create_publisher(TFMessage, '/tf', 100) if settings.publish_tf else None
+        self.create_service(Empty, '~/reset', self._on_reset)
+        self.create_service(Empty, 'reinitialize_global_localization', self._on_reinitialize)
+        self.connect(intake, NEEDED_ROLES)
+        self.get_logger().info(f'Localizing among {len(landmarks)} landmarks from {settings.map_file}')
+
+    def report(self, is_silent: bool) -> Report:
+        self._listen_to_tf_if_needed()
+        return localizer_report(self._localizer, self._pipeline.intake, is_silent)
+
+    def markers(self) -> list[Marker]:
+        localizer = self._localizer
+        return localizer_markers(
+            localizer.settings.map_frame, localizer.landmarks, localizer.estimate(), self._scan, self._path
+        )
+
+    def _publish(self, estimate: Estimate) -> None:
+        settings = self._localizer.settings
+        motion = settings.motion
+        twist_variances = motion.speed_std**2 + motion.slip_std**2, motion.slip_std**2, motion.gyro_std**2
+        self._odometry.publish(encode.odometry(estimate, settings.map_frame, settings.base_link_frame, twist_variances))
+        if self._pose.get_subscription_count():
+            self._pose.publish(encode.pose(estimate.stamp, settings.map_frame, estimate.belief))
+        if self._tf and (transform := self._correction.serialized(estimate, settings)):
+            self._tf.publish(transform)
+        if not self._path or math.dist(self._path[-1], estimate.belief[:2]) > PATH_STEP:
+            self._path.append(estimate.belief[:2])
+
+    def _note_scan(self, scan: ScanResult) -> None:
+        self._scan = scan
+
+    def _listen_to_tf_if_needed(self) -> None:
+        """/tf is costly to hear. It matters only where there is no Odometry, and another node may own base_link."""
+        has_odometry = self._pipeline.intake.inputs[ODOM.topic].used > 0
+        is_needed = self._tf is not None and not has_odometry and self.count_publishers(self._tf.topic_name) > 1
+        if is_needed and self._tf_listener is None:
+            self._tf_listener = self.create_subscription(TFMessage, '/tf', self._on_tf, best_effort(100), raw=True)
+        elif has_odometry and self._tf_listener is not None:
+            self.destroy_subscription(self._tf_listener)
+            self._tf_listener = None
+
+    def _on_tf(self, payload: bytes) -> None:
+        with suppress(Rejected, *cdr.MALFORMED):
+            self._correction.note_transforms(self._localizer.now, payload, self._localizer.settings.map_frame)
+
+    def _on_reset(self, _: Empty.Request, response: Empty.Response) -> Empty.Response:
+        self._localizer.restart()
+        self._path.clear()
+        return response
+
+    def _on_reinitialize(self, _: Empty.Request, response: Empty.Response) -> Empty.Response:
+        self._localizer.set_pose(None)
+        self._path.clear()
+        return response
+
+
+def run(should_stop: ShouldStop) -> None:
+    spin(LocalizerNode, should_stop)

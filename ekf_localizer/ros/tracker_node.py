@@ -1,0 +1,41 @@
+"""tracker_node: topics in, the tracker's pipeline, topics out."""
+
+from __future__ import annotations
+
+from sensor_msgs.msg import PointCloud2
+from visualization_msgs.msg import Marker
+
+from ekf_localizer.messages import encode
+from ekf_localizer.messages.health import Report
+from ekf_localizer.messages.tracker_health import tracker_report
+from ekf_localizer.messages.tracker_pipeline import TrackerPipeline, needed_roles
+from ekf_localizer.ros.engine_node import EngineNode, spin
+from ekf_localizer.ros.executables import ShouldStop
+from ekf_localizer.ros.markers import tracker_markers
+from ekf_localizer.ros.parameters import Parameters
+from ekf_localizer.settings.parameter_file import NODE_NAMES
+from ekf_localizer.settings.tracker import TrackerSettings
+from ekf_localizer.tracking.track_table import TrackReport
+
+
+class TrackerNode(EngineNode):
+    def __init__(self) -> None:
+        super().__init__(NODE_NAMES[TrackerSettings])
+        settings = Parameters(self, TrackerSettings(), lambda new: self._pipeline.retune(new)).settings
+        self._pipeline: TrackerPipeline = TrackerPipeline(settings, self._publish)
+        self._tracks = self.create_publisher(PointCloud2, 'tracks', 50)
+        self.connect(self._pipeline.intake, needed_roles(settings))
+
+    def report(self, is_silent: bool) -> Report:
+        return tracker_report(self._pipeline)
+
+    def markers(self) -> list[Marker]:
+        recent = self._pipeline.recent
+        return tracker_markers(self._pipeline.frame, recent[-1].tracks) if recent else []
+
+    def _publish(self, report: TrackReport) -> None:
+        self._tracks.publish(encode.point_cloud(report.stamp, self._pipeline.frame, report.tracks))
+
+
+def run(should_stop: ShouldStop) -> None:
+    spin(TrackerNode, should_stop)

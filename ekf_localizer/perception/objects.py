@@ -9,14 +9,15 @@ import numpy as np
 
 from ekf_localizer.estimation.geometry import Array, Pose
 from ekf_localizer.perception.free_space import SECTORS, FreeSpace, sectors_with_returns
-from ekf_localizer.perception.sweep import Segments, Sweep, segment
+from ekf_localizer.perception.shadows import leading_pieces
+from ekf_localizer.perception.sweep import Sweep, segment
 from ekf_localizer.settings.tracker import ClusterSettings
 
 BEAMS_OF_GAP = 3.0  # a surface seen at 20° still hangs together
 BASELINE = 0.8  # s between the sweeps that are compared
 MARGIN, MARGIN_PER_METRE = 0.25, 0.01  # m by which a point must lie inside free space
-MOVED_SHARE = 0.2  # of its points that must be new
-VACATED_SHARE = 0.8
+APPEARED_SHARE = 0.06  # of its points that must be new
+RECEDED_SHARE = 0.8
 BODY_RANGE = 2.0  # m; nearer things may be the vehicle's own parts
 BODY_TOLERANCE = 0.06  # m
 BODY_TRAVEL = 0.5  # m over which a part must keep its place
@@ -60,30 +61,34 @@ class ObjectDetector:
             return NO_OBJECTS
 
         segments = segment(sweep, settings.gap, BEAMS_OF_GAP)
-        first, last, delays = segments.first, segments.last, segments.sweep.delays
+        delays = segments.sweep.delays
         points = origin + motion[0] * delays + segments.points * np.exp(1j * (heading + motion[1] * delays))
+        leaders, surface_of = np.unique(leading_pieces(segments), return_inverse=True)
+        trailers = np.zeros(len(leaders), int)
+        trailers[surface_of] = np.arange(len(surface_of))  # the last one written stays
+        first, last = segments.first[leaders], segments.last[trailers]
+        surface_of_point = np.repeat(surface_of, segments.last - segments.first + 1)
+        counts, is_cut = np.bincount(surface_of_point), segments.start_hidden[leaders] | segments.end_hidden[trailers]
+
         # Halfway between the ends of an outline is the middle of a box seen from a corner, and of a disc.
         middles, sizes = (points[first] + points[last]) / 2, abs(points[last] - points[first])
-        sizes = np.maximum(sizes, np.maximum.reduceat(abs(points - np.repeat(middles, last - first + 1)), first))
-        has_moved = _has_moved(segments, points, past, present) if past else np.zeros(len(first), bool)
-        kept = (last - first + 1 >= settings.min_points) & (abs(middles - origin) <= settings.max_range)
+        np.maximum.at(sizes, surface_of, np.maximum.reduceat(abs(points - middles[surface_of_point]), segments.first))
+        has_moved = np.zeros(len(counts), bool)
+        if past is not None:
+            appeared, receded = (np.bincount(surface_of_point, marks) for marks in _changes(points, past, present))
+            has_moved = appeared >= np.maximum(APPEARED_SHARE * counts, np.minimum(counts, 2))
+            has_moved |= (appeared + receded >= RECEDED_SHARE * counts) & ~is_cut
+        kept = (counts >= settings.min_points) & (abs(middles - origin) <= settings.max_range)
         kept &= sizes <= settings.max_size
         kept &= ~self._body.among((segments.points[first] + segments.points[last]) / 2, origin)
-        positions = np.column_stack([middles.real, middles.imag])
-        return Objects(positions[kept], sizes[kept], segments.is_cut[kept], has_moved[kept])
+        return Objects(np.column_stack([middles.real, middles.imag])[kept], sizes[kept], is_cut[kept], has_moved[kept])
 
 
-def _has_moved(segments: Segments, points: Array, past: FreeSpace, present: FreeSpace) -> Array:
-    """Does it stand where there was nothing, or right behind a place that has emptied, as a receding object does?"""
-    first, counts = segments.first, segments.last - segments.first + 1
-    margin = MARGIN + MARGIN_PER_METRE * segments.sweep.ranges
-    clearance = past.clearance(points)
-    appeared = np.add.reduceat(clearance > margin, first, dtype=int)
-    screens = past.first_obstacle(points)
-    has_emptied = (clearance < -margin) & (screens != past.origin) & (present.clearance(screens) > margin)
-    vacated = np.add.reduceat(has_emptied, first, dtype=int)
-    is_new = appeared >= np.maximum(MOVED_SHARE * counts, np.minimum(counts, 2))
-    return is_new | ((vacated + appeared >= VACATED_SHARE * counts) & ~segments.is_cut)
+def _changes(points: Array, past: FreeSpace, present: FreeSpace) -> tuple[Array, Array]:
+    """Which points lie where there was nothing, and which right behind a place that has emptied since."""
+    margin = MARGIN + MARGIN_PER_METRE * abs(points - present.origin)
+    clearance, screens = past.clearance(points), past.first_obstacle(points)
+    return clearance > margin, (clearance < -margin) & (screens != past.origin) & (present.clearance(screens) > margin)
 
 
 class _BodyParts:

@@ -97,11 +97,16 @@ def find_poles(sweep: Sweep, radius: float) -> list[Pole]:
     if not len(sweep.ranges):
         return []
     size = max(radius, THINNEST_POLE)
-    sweep, _, first, last, is_cut = segment(sweep, gap=max(0.1, 1.5 * size), beams=1.5)
+    sweep, _, first, last, start_hidden, end_hidden = segment(sweep, gap=max(0.1, 1.5 * size), beams=1.5)
     spacing = sweep.ranges[first] * sweep.step
     width = sweep.ranges[first] * (sweep.bearings[last] - sweep.bearings[first])
     depth = abs(sweep.ranges[last] - sweep.ranges[first])
-    fits = ~is_cut & (width + 2 * spacing >= radius) & (width <= 3.5 * size + spacing) & (depth <= 0.1 + 2 * size)
+    fits = (
+        ~(start_hidden | end_hidden)
+        & (width + 2 * spacing >= radius)
+        & (width <= 3.5 * size + spacing)
+        & (depth <= 0.1 + 2 * size)
+    )
     returns = np.stack([sweep.ranges, sweep.bearings, sweep.delays], axis=1)
     return [_centre(returns[start : end + 1].tolist(), radius) for start, end in zip(first[fits], last[fits])]
 

@@ -27,7 +27,8 @@ class Segments(NamedTuple):
     points: Array  # complex
     first: Array
     last: Array
-    is_cut: Array  # something nearer, or the edge of the view, may hide a part
+    start_hidden: Array  # something nearer, or the edge of the view, may hide a part
+    end_hidden: Array
 
 
 def segment(sweep: Sweep, gap: float, beams: float) -> Segments:
@@ -47,17 +48,17 @@ def segment(sweep: Sweep, gap: float, beams: float) -> Segments:
         sweep = sweep._replace(bearings=bearings, ranges=ranges[order], delays=sweep.delays[order])
         points, first = points[order], first - first[0]
     last = np.append(first[1:], len(ranges)) - 1
-    return Segments(sweep, points, first, last, _is_cut(sweep, first, last))
+    return Segments(sweep, points, first, last, *_hidden_ends(sweep, first))
 
 
-def _is_cut(sweep: Sweep, first: Array, last: Array) -> Array:
-    bearings, ranges, touching = sweep.bearings, sweep.ranges, 2.5 * sweep.step
-    before, after = first - 1, (last + 1) % len(ranges)
-    is_cut = ((bearings[first] - bearings[before]) % math.tau < touching) & (ranges[before] < ranges[first])
-    is_cut |= ((bearings[after] - bearings[last]) % math.tau < touching) & (ranges[after] < ranges[last])
-    if len(first) == 1:
-        is_cut[0] = False
+def _hidden_ends(sweep: Sweep, first: Array) -> tuple[Array, Array]:
+    bearings, ranges, before = sweep.bearings, sweep.ranges, first - 1
+    touches = (bearings[first] - bearings[before]) % math.tau < 2.5 * sweep.step
+    touches[0] &= len(first) > 1
+    start_hidden = touches & (ranges[before] < ranges[first])
+    hides_previous = touches & ~start_hidden
+    end_hidden = np.concatenate([hides_previous[1:], hides_previous[:1]])
     if sweep.field is not None:
-        is_cut[0] |= bearings[0] - sweep.field[0] < sweep.step / 2
-        is_cut[-1] |= sweep.field[1] - bearings[-1] < sweep.step / 2
-    return is_cut
+        start_hidden[0] |= bearings[0] - sweep.field[0] < sweep.step / 2
+        end_hidden[-1] |= sweep.field[1] - bearings[-1] < sweep.step / 2
+    return start_hidden, end_hidden

@@ -14,6 +14,8 @@ from ekf_localizer.tracking.motion_evidence import is_believed
 
 SAME_RANGE_RATE = 1.2  # m/s, beyond the noise
 SAME_VELOCITY = 1.5  # m/s, beyond the noise
+VEHICLE_SPEED = 3.0  # m/s
+VEHICLE_LENGTH_RATIO = 1.7
 OUTLINE_MARGIN = 0.3  # m
 SAME_DETECTION = 0.05  # m
 REVIVAL_GATE = 18.5  # χ², four degrees of freedom
@@ -23,6 +25,13 @@ LIDAR_SUPPORT_TIME = 1.0  # s
 
 def _distances(first: Array, second: Array) -> Array:
     return np.hypot(first[:, :1] - second[:, 0], first[:, 1:2] - second[:, 1])
+
+
+def _from_bodies(points: Array, x: Array) -> Array:
+    """Each point's distance from each track. What moves fast is a vehicle, and longer than it is wide."""
+    offsets, velocity = (points[:, :1] - x[:, 0]) + 1j * (points[:, 1:2] - x[:, 1]), x[:, 2] + 1j * x[:, 3]
+    offsets *= np.exp(-1j * np.angle(velocity))
+    return np.hypot(offsets.real / np.where(abs(velocity) > VEHICLE_SPEED, VEHICLE_LENGTH_RATIO, 1.0), offsets.imag)
 
 
 def new_objects(frame: Frame, unclaimed: Array, x: Array, records: Array, settings: TrackerSettings) -> Array:
@@ -47,7 +56,7 @@ def _new_radar_objects(
     positions, rates, reach = frame.positions, frame.ground_rates, settings.radar.merge_distance
     tolerance = SAME_RANGE_RATE + settings.radar.range_rate_std
     sight = np.column_stack([np.cos(frame.z[:, 1]), np.sin(frame.z[:, 1])])
-    is_on_track = _distances(positions, x) < reach + records['size'] / 2
+    is_on_track = _from_bodies(positions, x) < reach + records['size'] / 2
     is_on_track &= abs(sight @ x[:, 2:].T - rates[:, None]) < tolerance
     is_known = ~unclaimed | is_on_track.any(axis=1)
     if is_known.all():
@@ -68,7 +77,7 @@ def _new_radar_objects(
 def predecessors(ripe: Array, x: Array, P: Array, records: Array) -> Iterator[tuple[int, int]]:
     """Pairs of a track about to be confirmed and the unseen track whose object it is."""
     unseen = ((records['id'] > 0) & (records['misses'] >= MISSES_TO_BE_REPLACED)).nonzero()[0]
-    if not len(unseen):
+    if not len(unseen) or not len(ripe):
         return
     gap, spread = x[ripe, None] - x[unseen], P[ripe, None] + P[unseen]
     nis = (gap * np.linalg.solve(spread, gap[..., None])[..., 0]).sum(axis=-1)
@@ -82,9 +91,9 @@ def radar_twins(x: Array, P: Array, records: Array, is_active: Array, now: float
     has_lidar = now - records['seen_by_lidar'] < LIDAR_SUPPORT_TIME
     suspects = (is_live & ~has_lidar).nonzero()[0]
     noise = np.sqrt(P[:, 2, 2] + P[:, 3, 3])
-    are_twins = _distances(x[suspects], x) < settings.radar.merge_distance + records['size'] / 2
+    are_twins = _from_bodies(x[suspects], x) < settings.radar.merge_distance + records['size'] / 2
     are_twins &= _distances(x[suspects, 2:], x[:, 2:]) < SAME_VELOCITY + np.minimum(noise[suspects, None], 3.0)
-    are_twins &= is_live & (records['id'] < records['id'][suspects, None])
+    are_twins &= is_live & (has_lidar | (records['id'] < records['id'][suspects, None]))
     is_twin = np.zeros(len(x), bool)
     is_twin[suspects] = are_twins.any(axis=1)
     return is_twin

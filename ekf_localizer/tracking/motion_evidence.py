@@ -26,9 +26,14 @@ def note_outlines(records: Array, rows: Array, stamp: float, sizes: Array, has_m
     before = records['seen_moving'][rows]
     # A track that only the radar has followed so far keeps its velocity for now.
     before = np.where(before < math.inf, before, np.where(records['id'][rows] > 0, stamp, -math.inf))
-    is_proven = has_moved & ((votes >= PROOF) | ((stamp - before < BELIEF_TIME) & is_rigid))
+    is_proven = has_moved & (votes >= np.where(stamp - before < BELIEF_TIME, PROOF - 1, PROOF))
     records['seen_moving'][rows] = np.where(is_proven, stamp, before)
     records['motion_votes'][rows], records['last_size'][rows] = votes, sizes
+
+
+def is_adrift(records: Array, now: float) -> Array:
+    """An outline that never proved to move and is now unseen: the velocity that it got by sliding would carry it off."""
+    return (records['id'] > 0) & (records['misses'] == 1) & (records['motion_votes'] == 0) & ~is_believed(records, now)
 
 
 def note_doppler(records: Array, rows: Array, frame: RadarFrame, detections: Array) -> None:

@@ -11,10 +11,10 @@ from ekf_localizer.estimation.geometry import Array
 from ekf_localizer.settings.tracker import TrackerSettings
 from ekf_localizer.tracking import duplicates, motion_evidence
 from ekf_localizer.tracking.assignment import assign
-from ekf_localizer.tracking.frames import LIDAR, Frame, RadarFrame
+from ekf_localizer.tracking.frames import LIDAR, Frame, PositionFrame, RadarFrame
 from ekf_localizer.tracking.identities import Identities, detection_key
 from ekf_localizer.tracking.models import build_model
-from ekf_localizer.tracking.motion_model import rows_of, with_rows
+from ekf_localizer.tracking.motion_model import rows_of, unknown_velocity, with_rows
 from ekf_localizer.tracking.track_set import KEYS, TrackSet
 
 CONFIRMING_SCORE = 6.0
@@ -22,6 +22,8 @@ MISS_SCORE = -1.0
 TENTATIVE_MISSES = 2
 # Added to an assignment's gain, so that a confirmed track has the first pick and any gated pair beats none.
 CONFIRMED_GAIN, TENTATIVE_GAIN = 28.0, 20.0
+ANCHORED_SPEED_STD = 1.0  # m/s
+TWIN_CHECK_PERIOD = 0.25  # s
 LEAST_CLUTTER = 0.5
 SIZE_MEMORY = 0.9  # of a track's size is left after a frame that shows it smaller
 REACH_MARGIN = 0.995  # the farthest detection lies a little beyond the reach, by its noise
@@ -39,6 +41,8 @@ class TrackLife:
         is_active = self.is_active(tracks)
         rows, detections = self._fuse(tracks, frame, x, P, is_active)
         self._note_misses(tracks, frame, rows, x)
+        if isinstance(frame, PositionFrame) and frame.sizes is not None:
+            self._anchor(tracks, frame, P)
         unclaimed = np.ones(len(frame.z), bool)
         unclaimed[detections] = False
         if unclaimed.any():
@@ -97,6 +101,7 @@ class TrackLife:
         records['seen_by_lidar'][rows] = frame.stamp
         if frame.sizes is not None and frame.has_moved is not None:
             records['size'][rows] = np.maximum(frame.sizes[detections], SIZE_MEMORY * records['size'][rows])
+            records['last_place'][rows] = frame.z[detections]
             motion_evidence.note_outlines(
                 records, rows, frame.stamp, frame.sizes[detections], frame.has_moved[detections]
             )
@@ -112,6 +117,12 @@ class TrackLife:
         reach = tracks.habits[frame.sensor].reach * REACH_MARGIN
         records['has_left'][missed & (np.hypot(x[:, 0] - frame.origin[0], x[:, 1] - frame.origin[1]) > reach)] = 1
 
+    def _anchor(self, tracks: TrackSet, frame: Frame, P: Array) -> None:
+        rows = motion_evidence.is_adrift(tracks.records, frame.stamp).nonzero()[0]
+        if len(rows):
+            standing = unknown_velocity(tracks.records['last_place'][rows], P[rows, 0, 0], ANCHORED_SPEED_STD**2)
+            tracks.bank = with_rows(tracks.bank, rows, self.model.start(*standing))
+
     def _start(self, tracks: TrackSet, frame: Frame, detections: Array) -> None:
         detections = detections[: limits.TRACKS - len(tracks)]
         if len(detections):
@@ -125,7 +136,9 @@ class TrackLife:
         is_redundant = np.zeros(len(tracks), bool)
         ripe = ((records['id'] == 0) & (records['hits'] >= needed) & (records['seen'] == frame.stamp)).nonzero()[0]
         ripe = ripe[(records['score'][ripe] >= CONFIRMING_SCORE) | (needed == 1)]
-        if not len(ripe):
+        last_frame = frame.stamp - tracks.habits[frame.sensor].period
+        looks_for_twins = frame.sensor != LIDAR and frame.stamp // TWIN_CHECK_PERIOD != last_frame // TWIN_CHECK_PERIOD
+        if not (len(ripe) or looks_for_twins):
             return is_redundant
         x, P = self.model.kinematics(tracks.bank)
         for row, predecessor in duplicates.predecessors(ripe, x, P, records):

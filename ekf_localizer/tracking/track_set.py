@@ -26,6 +26,7 @@ RECORD = np.dtype(
         ('motion_votes', float),
         ('size', float),  # the largest of late
         ('last_size', float),
+        ('last_place', float, 2),  # of its outline
         ('heading', float),  # when it last moved
         ('keys', float, KEYS),  # of its first detections
     ]

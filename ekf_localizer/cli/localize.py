@@ -3,9 +3,14 @@
 from __future__ import annotations
 
 from argparse import Namespace
+from pathlib import Path
 from typing import Any
 
 from ekf_localizer.cli import common
+from ekf_localizer.commissioning.drive import Drive
+from ekf_localizer.commissioning.smoothing import smoothed_estimates
+from ekf_localizer.localization.innovation_log import InnovationLog
+from ekf_localizer.localization.landmark_map import LandmarkMap
 from ekf_localizer.localization.map_file import read_map
 from ekf_localizer.localization.measurements import INITIALIZING, LOST, TRACKING
 from ekf_localizer.messages import localizer_health
@@ -13,10 +18,10 @@ from ekf_localizer.messages.health import Report, final_input_reports
 from ekf_localizer.messages.localizer_intake import NEEDED_ROLES
 from ekf_localizer.messages.localizer_pipeline import LocalizerPipeline
 from ekf_localizer.offline.bag import Bag
-from ekf_localizer.offline.innovation_log import InnovationLog
+from ekf_localizer.offline.drives import read_drives
 from ekf_localizer.offline.pose_files import PoseWriter, read_poses
 from ekf_localizer.offline.replay import replay
-from ekf_localizer.offline.truth import pose_errors, read_pose_truth
+from ekf_localizer.offline.truth import NO_SHARED_TIMES, pose_errors, read_pose_truth
 from ekf_localizer.settings.localizer import LocalizerSettings
 
 POSES, TRAJECTORY, SMOOTHED = 'poses.csv', 'trajectory.tum', 'smoothed.csv'
@@ -36,11 +41,7 @@ def run(options: Namespace) -> None:
         summary = _summary(pipeline, bag, topics, writer.counts)
 
         if options.smooth:
-            from ekf_localizer.commissioning.smoothing import smoothed_estimates
-
-            with PoseWriter(folder / SMOOTHED) as smoothed_writer:
-                for estimate in smoothed_estimates(bag, settings, landmarks, remaps, excluded):
-                    smoothed_writer.write(estimate)
+            _write_smoothed(folder / SMOOTHED, read_drives(bag, settings, remaps, excluded).drives, settings, landmarks)
         is_read_back = truth is not None or not options.no_report
         poses = {
             name: read_poses(folder / name) for name in (POSES, SMOOTHED) if is_read_back and (folder / name).exists()
@@ -50,9 +51,7 @@ def run(options: Namespace) -> None:
             if found := errors.get(name):
                 summary |= {prefix + key: value for key, value in found.summary().items()}
         if truth is not None and not errors[POSES]:
-            summary['warnings'].append(
-                'The truth shares no times with the poses. Its t must be header time in seconds.'
-            )
+            summary['warnings'].append(NO_SHARED_TIMES)
         summary['verdict'] = _verdict(summary, pipeline)
 
         if not options.no_report:
@@ -62,6 +61,13 @@ def run(options: Namespace) -> None:
             page = localization_page(bag.path, summary, shown)
             (folder / common.REPORT).write_text(page, encoding='utf-8')
         common.conclude(folder, options, summary)
+
+
+def _write_smoothed(path: Path, drives: list[Drive], settings: LocalizerSettings, landmarks: LandmarkMap) -> None:
+    with PoseWriter(path) as writer:
+        for drive in drives:
+            for estimate in smoothed_estimates(drive, settings, landmarks):
+                writer.write(estimate)
 
 
 def _summary(pipeline: LocalizerPipeline, bag: Bag, topics: dict[str, str], rows: dict[str, int]) -> dict[str, Any]:

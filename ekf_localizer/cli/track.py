@@ -16,7 +16,8 @@ from ekf_localizer.messages.health import Report, final_input_reports
 from ekf_localizer.messages.tracker_health import NisTally
 from ekf_localizer.messages.tracker_pipeline import TrackerPipeline, needed_roles
 from ekf_localizer.offline.bag import Bag, is_bag
-from ekf_localizer.offline.replay import progress, replay
+from ekf_localizer.offline.progress import progress
+from ekf_localizer.offline.replay import replay
 from ekf_localizer.offline.text_log import read_text_log
 from ekf_localizer.offline.track_file import TrackWriter, read_tracks
 from ekf_localizer.offline.track_truth import TrackErrors, read_object_truth, track_errors

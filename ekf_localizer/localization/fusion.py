@@ -101,7 +101,7 @@ class Fusion:
         )
 
     def _learn_bias(self, prior: Belief, posterior: Belief, settings: LocalizerSettings) -> None:
-        if self.inputs.uses_biased_source(self.time, settings):
+        if self.inputs.rate_is_biased:
             correction = math.remainder(posterior[2] - prior[2], math.tau)
             self.inputs.bias.fix(self.time, correction, posterior[5], self._reckoned[4], settings.motion)
         else:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import statistics
 from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
@@ -14,6 +15,7 @@ from ekf_localizer.estimation.geometry import Array
 SMALL_MAP = 64  # up to here brute force is quick, and spares a node the 40 MB that scipy.spatial takes
 NEIGHBOURS = 24
 MOST_CELLS = 400
+DENSITY_SAMPLES = 50
 UNKNOWN_DENSITY = 0.01  # per m², for a map too small to tell
 
 
@@ -22,7 +24,7 @@ class LandmarkMap:
         self.ids = list(ids)
         self.positions = np.asarray(positions, float).reshape(-1, 2)
         self.points: list[tuple[float, float]] = [(x, y) for x, y in self.positions.tolist()]
-        self.density = self._local_density()
+        self.density = local_density(self.positions)
         self._cell = 1 / math.sqrt(self.density)
         self._cells: dict[tuple[float, float], list[int]] = {}
         for index, (x, y) in enumerate(self.points):
@@ -73,10 +75,11 @@ class LandmarkMap:
 
         return cKDTree(self.positions)
 
-    def _local_density(self) -> float:
-        """Landmarks per m² where there are landmarks, whatever empty land lies between their groups."""
-        rank = min(4, len(self) - 1)
-        if rank < 1:
-            return UNKNOWN_DENSITY
-        reach = float(np.median(self.nearest(self.positions[:: len(self) // 500 + 1], rank + 1)[0][:, -1]))
-        return rank / (math.pi * max(reach, 0.1) ** 2)
+
+def local_density(positions: Array) -> float:
+    """Landmarks per m² where there are landmarks, whatever empty land lies between their groups."""
+    rank, places = min(4, len(positions) - 1), positions @ [1, 1j]
+    if rank < 1:
+        return UNKNOWN_DENSITY
+    reaches = [np.partition(abs(places - place), rank)[rank] for place in places[:: len(places) // DENSITY_SAMPLES + 1]]
+    return rank / (math.pi * max(statistics.median(reaches), 0.1) ** 2)

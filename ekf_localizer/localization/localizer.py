@@ -38,7 +38,7 @@ class Localizer:
         self.settings = settings
         self.landmarks = landmarks
         self.statistics = ScanStatistics(landmarks)
-        self.relocations = 0
+        self.relocations = self.pose_resets = 0
         self._on_scan = on_scan
         self.restart()
 
@@ -52,6 +52,9 @@ class Localizer:
 
     def add(self, measurement: Measurement) -> Estimate | None:
         """Take one measurement, in the order of arrival. Returns an estimate when one is due."""
+        if type(measurement) is PoseReset:
+            self.set_pose(measurement.belief)
+            return None
         timeline = self._timeline or self._start(measurement.stamp)
         count = timeline.add(measurement)
         is_scan = type(measurement) is Observation
@@ -111,6 +114,7 @@ class Localizer:
             self._reset_pose(belief, INITIALIZING if relocation.is_proven else LOST)
 
     def _reset_pose(self, belief: Belief | None, unconfirmed_status: str) -> None:
+        self.pose_resets += 1
         self.supervisor.start_over(self.now, unconfirmed_status)
         if self._timeline is None:
             self._next_belief = belief

@@ -24,6 +24,8 @@ class MotionInputs:
     def __init__(self, start: float, settings: LocalizerSettings) -> None:
         self.bias = GyroBias(settings.motion)
         self.speed = self.yaw_rate = 0.0  # as last applied, corrected
+        self.rate_is_known = True
+        self.rate_is_biased = False  # the bias and the scale belong to the gyro, or where there is none, to the wheels
         self.last_fix = start
         self._has_gyro = self._wheels_tell_turns = False
         # Until the first samples come, or sensor_timeout passes, the vehicle stands.
@@ -89,26 +91,22 @@ class MotionInputs:
             growth = min(since_fix, tau * (2 * (start - speed_expiry + timeout) + tau))
             along, slip = 0.0, max(UNKNOWN_SPEED_STD, abs(self._wheel_speed)) ** 2 * growth
 
+        self.rate_is_known = start < gyro_expiry or has_wheel_rate
         if start < gyro_expiry:
-            self.yaw_rate = (self._gyro_rate - self.bias.value) * motion.yaw_rate_scale
+            rate, self.rate_is_biased = self._gyro_rate, True
             yaw_noise = motion.gyro_std**2 * tau * (2 * (start - self._gyro_stamp) + tau)
             yaw_noise += self.bias.variance * since_fix
         elif has_wheel_rate:
-            self.yaw_rate = self._wheel_rate
-            if not self._has_gyro:
-                stands = self._wheel_rate == 0.0 and self._wheel_speed == 0.0
-                self.yaw_rate = 0.0 if stands else (self._wheel_rate - self.bias.value) * motion.yaw_rate_scale
+            rate = self._wheel_rate
+            self.rate_is_biased = not self._has_gyro and (rate != 0.0 or self._wheel_speed != 0.0)
             yaw_noise = motion.gyro_std**2 * tau * (2 * (start - self._wheel_rate_stamp) + tau)
         else:
-            self.yaw_rate = 0.0
-            last_heard = max(self._gyro_stamp, self._wheel_rate_stamp if not self._has_gyro else NEVER)
+            rate, self.rate_is_biased = 0.0, False
+            last_heard = self._gyro_stamp if self._has_gyro else self._wheel_rate_stamp
             yaw_noise = UNKNOWN_YAW_RATE_STD**2 * min(since_fix, tau * (2 * (start - last_heard) + tau))
+        self.yaw_rate = (rate - self.bias.value) * motion.yaw_rate_scale if self.rate_is_biased else rate
 
         turn = self.yaw_rate * tau
         slip += motion.position_drift**2 * tau
         yaw_noise += motion.yaw_drift**2 * tau + motion.turn_drift**2 * abs(turn)
         return end, self.speed * tau, turn, along, slip, yaw_noise
-
-    def uses_biased_source(self, stamp: float, settings: LocalizerSettings) -> bool:
-        """The bias belongs to the gyro once there is one, and until then to the wheels' yaw rate."""
-        return not self._has_gyro or stamp - self._gyro_stamp < settings.sensor_timeout

@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ekf_localizer.estimation.geometry import Array, between, rotation
+from ekf_localizer.estimation.geometry import Array, Pose, between, inverse, placed, rotation
 from ekf_localizer.localization.fusion import ScanResult
-from ekf_localizer.localization.sightings import Sighting
+from ekf_localizer.localization.strangers import Sighting
 
 MAP_STD = 0.03  # m
 SPEED_SCALE_STD = 0.03
@@ -25,6 +25,11 @@ class Pattern(NamedTuple):
     def pose_jacobian(self) -> Array:
         """How the points' coordinates (2n) change with a small shift and turn of the vehicle (3)."""
         return np.column_stack([np.tile(np.eye(2), (len(self.points), 1)), (self.points @ QUARTER_TURN).ravel()])
+
+
+def pattern_of_places(viewpoint: Pose, places: Array, std: float) -> Pattern:
+    """Of places whose errors are independent."""
+    return Pattern(placed(inverse(viewpoint), places), std**2 * np.eye(places.size))
 
 
 def build_pattern(sightings: Sequence[Sighting], now: ScanResult, bias_variance: float) -> Pattern:

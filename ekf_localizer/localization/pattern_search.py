@@ -104,6 +104,15 @@ def search(
     return _verdict(fits, log_weights[unexamined], len(pattern.points), near is None)
 
 
+def search_at_once(pattern: Pattern, landmarks: LandmarkMap, near: Neighbourhood | None = None) -> Verdict:
+    slices = search(pattern, landmarks, near)
+    try:
+        while True:
+            next(slices)
+    except StopIteration as finished:
+        return finished.value
+
+
 def _verdict(fits: list[Fit], other_log_weights: Array, count: int, is_global: bool) -> Verdict:
     best = max(fits, key=lambda fit: fit.log_weight)
     if len(best.pairs) < max(3 if is_global else 2, count / 2):

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from math import atan2, cos, hypot, pi, sin, tau
 from typing import TypeAlias
 
@@ -56,6 +57,13 @@ def predict(belief: Belief, distance: float, turn: float, along: float, slip: fl
         new_xt,
         new_yt,
     )
+
+
+def moved_by(belief: Belief, motion: Sequence[float], along: float, slip: float, yaw_noise: float) -> Belief:
+    """As `predict`, for a motion (x, y, φ) in the vehicle's frame that need not be straight ahead."""
+    direction = atan2(motion[1], motion[0])
+    facing = belief[0], belief[1], belief[2] + direction, *belief[3:]
+    return predict(facing, hypot(motion[0], motion[1]), motion[2] - direction, along, slip, yaw_noise)
 
 
 def innovate(

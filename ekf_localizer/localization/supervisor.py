@@ -6,14 +6,14 @@ import math
 from collections.abc import Generator
 from typing import NamedTuple
 
-from ekf_localizer.estimation.geometry import between, compose
+from ekf_localizer.estimation.geometry import between
 from ekf_localizer.localization import pattern_search
 from ekf_localizer.localization.fusion import ScanResult
 from ekf_localizer.localization.landmark_map import LandmarkMap
 from ekf_localizer.localization.measurements import DEAD_RECKONING, INITIALIZING, LOST, TRACKING, DeadReckoning
 from ekf_localizer.localization.pattern import build_pattern
 from ekf_localizer.localization.pattern_search import Neighbourhood, Verdict
-from ekf_localizer.localization.pose_filter import Belief, predict
+from ekf_localizer.localization.pose_filter import Belief, moved_by
 from ekf_localizer.localization.sightings import Evidence, Sightings
 
 FIX_LIFETIME = 1.0  # s for which a fused landmark vouches for the pose
@@ -35,13 +35,8 @@ class Relocation(NamedTuple):
 
     def carried_to(self, now: DeadReckoning) -> Belief:
         then = self.dead_reckoning
-        moved = between(then.pose, now.pose)
-        direction, slip = math.atan2(moved[1], moved[0]), max(now.position_variance - then.position_variance, 0.0)
-        x, y, yaw, *spread = self.belief
-        facing: Belief = (x, y, yaw + direction, *spread)  # type: ignore[assignment]
-        turned = max(now.yaw_variance - then.yaw_variance, 0.0)
-        carried = predict(facing, math.hypot(moved[0], moved[1]), 0.0, 0.0, slip, turned)
-        return (*compose((x, y, yaw), moved), *carried[3:])
+        slip, turned = now.position_variance - then.position_variance, now.yaw_variance - then.yaw_variance
+        return moved_by(self.belief, between(then.pose, now.pose), 0.0, max(slip, 0.0), max(turned, 0.0))
 
 
 class Supervisor:

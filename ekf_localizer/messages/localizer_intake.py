@@ -5,9 +5,12 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 
+import numpy as np
+
 from ekf_localizer import limits
 from ekf_localizer.errors import Rejected, UserError
-from ekf_localizer.localization.measurements import GyroSample, Measurement, Observation, WheelSample
+from ekf_localizer.localization import pose_filter
+from ekf_localizer.localization.measurements import GyroSample, Measurement, Observation, PoseReset, WheelSample
 from ekf_localizer.messages import decode, kinds, sensors
 from ekf_localizer.messages.gyro_check import GyroCheck
 from ekf_localizer.messages.inputs import GYRO, LIDAR, MOTION, Port
@@ -22,6 +25,7 @@ IMU = Port('imu/data', kinds.IMU, GYRO)
 DETECTIONS = Port('landmark_detections', kinds.POSE_ARRAY, LIDAR)
 SCAN = Port('scan', kinds.SCAN, LIDAR)
 POINTS = Port('points', kinds.CLOUD, LIDAR)
+INITIAL_POSE = Port('initialpose', kinds.POSE_WITH_COVARIANCE, 'initial_pose')
 NEEDED_ROLES: list[tuple[str, ...]] = [(MOTION,), (LIDAR,)]
 NEAREST_DETECTION = 0.01  # m
 NO_CONTRAST = (
@@ -43,6 +47,7 @@ class LocalizerIntake(Intake[LocalizerSettings]):
             POINTS: self._on_cloud,
         }
         super().__init__(settings, handlers, self._start_over)
+        self.add_unstamped(INITIAL_POSE, self._on_initial_pose)
         self._take, self._restart = take, restart
         self.detector, self.gyro_check = PoleDetector(), GyroCheck()
         self.lidar_mount: Mount | None = None
@@ -112,6 +117,21 @@ class LocalizerIntake(Intake[LocalizerSettings]):
         mount = self._lidar_mount(payload)
         cloud = sensors.read_cloud(payload, mount, self.settings.lidar)
         self._observe(stamp, self.detector.detect(cloud, self.settings.detector), mount)
+
+    def _on_initial_pose(self, _: float, payload: bytes) -> None:
+        settings = self.settings
+        frame, pose, covariance = decode.frame_of(payload), decode.pose(payload), decode.planar_covariance(payload)
+        if frame not in ('', settings.map_frame):
+            advice = f'The pose is in "{frame}", not in "{settings.map_frame}". In RViz, change the fixed frame.'
+            raise Rejected('wrong_frame', advice)
+        if pose is None:
+            raise Rejected('bad_pose', 'The pose is not finite, or its quaternion is not a rotation. Send it again.')
+        is_usable = (abs(covariance) < limits.SENSOR_RANGE**2).all() and np.linalg.eigvalsh(covariance)[0] > 0
+        if is_usable:
+            belief = pose_filter.belief_from(np.array(pose), covariance.T)
+        else:
+            belief = pose_filter.belief_at(pose, settings.initial_pose.xy_std, settings.initial_pose.yaw_std)
+        self._take(PoseReset(self.clock.now, belief))
 
     def _lidar_mount(self, payload: bytes) -> Mount:
         self.lidar_mount = self.mounts.resolve(decode.frame_of(payload), LIDAR, self.settings.lidar.mount)

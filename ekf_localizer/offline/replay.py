@@ -2,28 +2,17 @@
 
 from __future__ import annotations
 
-import sys
-from collections.abc import Collection, Iterable, Mapping, Sequence
-from typing import TypeVar
+from collections.abc import Collection, Mapping, Sequence
 
 from ekf_localizer.errors import UserError
 from ekf_localizer.messages.health import SENSOR_ROLES
 from ekf_localizer.messages.intake import STATIC, Intake
 from ekf_localizer.offline.bag import Bag
+from ekf_localizer.offline.progress import progress
 from ekf_localizer.offline.topics import choose_topics
 
-Item = TypeVar('Item')
 HOPELESS_AFTER = 500  # messages of one input, all dropped for a reason that will not pass
 LASTING_REASONS = ('no_transform', 'no_intensities', 'no_doppler', 'too_large', 'frozen_stamp')
-
-
-def progress(items: Iterable[Item], total: int, label: str) -> Iterable[Item]:
-    """With a bar where someone is watching."""
-    if not sys.stderr.isatty():
-        return items
-    from tqdm import tqdm
-
-    return tqdm(items, total=total, desc=label, leave=False, unit='', unit_scale=total > 999)
 
 
 def replay(

@@ -21,6 +21,7 @@ ALIASES = {'time': 't', 'stamp': 't', 'timestamp': 't', 'theta': 'yaw', 'heading
 QUATERNION = ('qx', 'qy', 'qz', 'qw')
 HEADLESS = {3: ('t', 'x', 'y'), 4: ('t', 'x', 'y', 'yaw'), 8: ('t', 'x', 'y', 'z', *QUATERNION)}
 ABSENT = ('', 'nan', 'na', 'n/a', '#n/a', 'null', 'none', '-')
+NO_SHARED_TIMES = 'The truth shares no times with the poses. Its t must be header time in seconds.'
 LONGEST_GAP = 1.5  # s between estimates that still count as covering the truth
 
 
@@ -80,11 +81,12 @@ class PoseErrors(NamedTuple):
     coverage: float
 
     def summary(self) -> dict[str, float]:
+        has_covariance = np.isfinite(self.nees).any()
         return {
             'rmse': rms(self.distance),
             'yaw_rmse': rms(self.yaw),
             'max_error': float(self.distance.max()),
-            'inside_95': float(np.mean(self.nees < CHI2_95[2])),
+            **({'inside_95': float(np.mean(self.nees < CHI2_95[2]))} if has_covariance else {}),
             'truth_coverage': self.coverage,
         }
 
@@ -95,7 +97,7 @@ def rms(values: Array) -> float:
 
 
 def pose_errors(poses: Array, truth: Array) -> PoseErrors | None:
-    """`poses` has rows of t and a belief. Of a looped bag the last pass counts. None if no times are shared."""
+    """`poses` has rows of t and a pose or a belief. Of a looped bag the last pass counts. None if no times are shared."""
     restarts = np.flatnonzero(np.diff(poses[:, 0]) <= 0)
     poses = poses[restarts[-1] + 1 :] if len(restarts) else poses
     if len(poses) < 2:
@@ -106,7 +108,9 @@ def pose_errors(poses: Array, truth: Array) -> PoseErrors | None:
     if not covered.any():
         return None
     t, true_x, true_y, true_yaw = truth[covered].T
-    x, y, var_x, var_y, cov_xy = (np.interp(t, times, poses[:, column]) for column in (1, 2, 4, 5, 7))
+    x, y, var_x, var_y, cov_xy = (
+        np.interp(t, times, poses[:, column]) if column < poses.shape[1] else t * math.nan for column in (1, 2, 4, 5, 7)
+    )
     dx, dy, yaw = x - true_x, y - true_y, np.interp(t, times, np.unwrap(poses[:, 3]))
     nees = (var_y * dx**2 - 2 * cov_xy * dx * dy + var_x * dy**2) / np.maximum(var_x * var_y - cov_xy**2, 1e-30)
     return PoseErrors(t, np.hypot(dx, dy), wrap(yaw - true_yaw), nees, float(covered.mean()))

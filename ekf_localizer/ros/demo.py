@@ -72,8 +72,8 @@ def drive_live(out: Path, rate: float) -> tuple[list[bytes], list[bytes]]:
 
 
 def print_live_errors(simulation: Simulation, poses: list[bytes], clouds: list[bytes]) -> None:
-    rows = [(cdr.stamp_of(pose), *(decode.odometry(pose).pose or ()), 1, 1, 1, 0) for pose in poses]
-    localizer = pose_errors(np.reshape(rows, (-1, 8)), simulation.true_poses())
+    rows = [(cdr.stamp_of(pose), *(decode.odometry(pose).pose or ())) for pose in poses]
+    localizer = pose_errors(np.reshape(rows, (-1, 4)), simulation.true_poses())
     tracks = [
         (cdr.stamp_of(cloud), *row)
         for cloud in clouds

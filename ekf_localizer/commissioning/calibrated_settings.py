@@ -1,0 +1,65 @@
+"""A fit, written as the parameters that make the node do the same."""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+from collections.abc import Mapping
+
+from ekf_localizer.commissioning.adjustment import Adjustment
+from ekf_localizer.commissioning.drive import Drive, in_time_order
+from ekf_localizer.commissioning.vehicle_model import Geometry, Noise
+from ekf_localizer.estimation.geometry import wrap
+from ekf_localizer.localization.measurements import Observation
+from ekf_localizer.settings import schema
+from ekf_localizer.settings.common import MountSettings
+from ekf_localizer.settings.localizer import LocalizerSettings
+
+PARAMETER_OF = {
+    'mount_x': 'lidar.mount.x',
+    'mount_y': 'lidar.mount.y',
+    'mount_yaw': 'lidar.mount.yaw',
+    'time_offset': 'lidar.time_offset',
+    'range_bias': 'landmarks.range_bias',
+    'speed_scale': 'motion.speed_scale',
+    'yaw_rate_scale': 'motion.yaw_rate_scale',
+    'gyro_bias': 'motion.gyro_bias',
+}
+NOISE_PARAMETERS = [f'{"landmarks" if name in ("range_std", "bearing_std") else "motion"}.{name}' for name in Noise._fields]
+BIAS_DOUBT = 0.005  # rad/s by which a gyro's bias differs from one power-up to the next
+
+
+def with_mount(settings: LocalizerSettings, mount: MountSettings) -> LocalizerSettings:
+    return schema.updated(settings, {f'lidar.mount.{name}': round(value, 6) + 0.0 for name, value in dataclasses.asdict(mount).items()})
+
+
+def with_noise(settings: LocalizerSettings, noise: Noise) -> LocalizerSettings:
+    return schema.updated(settings, {name: f'{value:.3g}' for name, value in zip(NOISE_PARAMETERS, noise)})
+
+
+def calibrated_settings(given: LocalizerSettings, mount: MountSettings, fit: Adjustment, stds: Mapping[str, float]) -> LocalizerSettings:
+    given = with_mount(given, mount)
+    old, values = schema.values_of(given), {}
+    for name in stds:
+        change = getattr(fit.geometry, name) - getattr(fit.keyframes.given, name)
+        value = old[PARAMETER_OF[name]] + change
+        values[PARAMETER_OF[name]] = round(wrap(value) if name == 'mount_yaw' else value, 6 if name == 'gyro_bias' else 4)
+    if 'gyro_bias' in stds:
+        values['motion.gyro_bias_std'] = min(given.motion.gyro_bias_std, BIAS_DOUBT)
+    start = given.initial_pose
+    if start.x is not None and start.y is not None and start.yaw is not None:
+        # The start was measured for the old mount. It stays, but is trusted no further than the drive bears out.
+        x, y, yaw = fit.poses[0].tolist()
+        values['initial_pose.xy_std'] = max(start.xy_std, round(min(math.dist((x, y), (start.x, start.y)), 100.0), 3))
+        values['initial_pose.yaw_std'] = max(start.yaw_std, round(abs(wrap(yaw - start.yaw)), 3))
+    return schema.updated(given, values)
+
+
+def corrected_drive(drive: Drive, geometry: Geometry) -> Drive:
+    """As the intake would read it under the fitted mount, time offset and range bias."""
+
+    def corrected(scan: Observation) -> Observation:
+        poles = [(distance - geometry.range_bias, bearing + geometry.mount_yaw, delay) for distance, bearing, delay in scan.poles]
+        return Observation(scan.stamp + geometry.time_offset, poles, geometry.mount_x, geometry.mount_y)
+
+    return in_time_order(corrected(one) if type(one) is Observation else one for one in drive)

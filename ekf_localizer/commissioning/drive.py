@@ -1,0 +1,27 @@
+"""A whole drive's measurements, in the order of their stamps."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
+from typing import TypeAlias
+
+from ekf_localizer.errors import Rejected
+from ekf_localizer.localization.localizer import Localizer
+from ekf_localizer.localization.measurements import Estimate, Measurement
+
+Drive: TypeAlias = list[Measurement]
+Progress: TypeAlias = Callable[[str], None]  # told of each stage as it begins
+
+
+def in_time_order(measurements: Iterable[Measurement]) -> Drive:
+    return sorted(measurements, key=lambda measurement: measurement.stamp)
+
+
+def localized(drive: Drive, localizer: Localizer) -> Iterator[Estimate]:
+    for measurement in drive:
+        with suppress(Rejected):
+            if estimate := localizer.add(measurement):
+                yield estimate
+    if estimate := localizer.finish():
+        yield estimate

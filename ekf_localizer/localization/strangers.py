@@ -1,0 +1,93 @@
+"""Detections that no landmark explains, followed from scan to scan to learn which of them stand still."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable
+from typing import NamedTuple
+
+from ekf_localizer.estimation.geometry import compose
+from ekf_localizer.localization.association import Detection
+from ekf_localizer.localization.measurements import DeadReckoning
+from ekf_localizer.localization.pose_filter import SensorModel
+
+STEADY_HITS = 4
+STEADY_TIME = 0.35  # s
+MEMORY = 30.0  # s
+FOLLOWING_DISTANCE = 0.3  # m between scans, beyond the noise
+STANDING_DISTANCE = 0.15  # m, beyond the noise and the drift
+DRIFT_SPEED = 0.2  # m/s at which poor odometry may seem to move a post
+DRIFT_YAW_RATE = 0.03  # rad/s
+MOST_A_SCAN = 30  # the nearest
+MOST_STRANGERS = 120
+
+
+class Sighting(NamedTuple):
+    """One look at a thing."""
+
+    stamp: float
+    dead_reckoning: DeadReckoning
+    place: tuple[float, float]  # in the dead-reckoning frame
+    distance: float
+    bearing: float
+    is_matched: bool
+
+
+def sighting_of(stamp: float, reckoned: DeadReckoning, sensor: SensorModel, seen: Detection, is_matched: bool) -> Sighting:
+    distance, bearing = seen
+    on_vehicle = sensor[0] + distance * math.cos(bearing), sensor[1] + distance * math.sin(bearing), 0.0
+    return Sighting(stamp, reckoned, compose(reckoned.pose, on_vehicle)[:2], distance, bearing, is_matched)
+
+
+class Stranger:
+    def __init__(self, sighting: Sighting, scan_number: int) -> None:
+        self.first = self.last = sighting
+        self.scan_number = scan_number
+        self.hits = 1
+        self.is_steady = False
+
+    def follow(self, sighting: Sighting, scan_number: int, noise: float) -> None:
+        self.last, self.scan_number = sighting, scan_number
+        self.hits += 1
+        age = sighting.stamp - self.first.stamp
+        allowed = STANDING_DISTANCE + min(noise, 0.3) + (DRIFT_SPEED + DRIFT_YAW_RATE * sighting.distance) * age
+        stands = math.dist(sighting.place, self.first.place) <= allowed
+        self.is_steady = stands and self.hits >= STEADY_HITS and age >= STEADY_TIME
+
+
+class Strangers:
+    def __init__(self) -> None:
+        self._followed: list[Stranger] = []
+        self._scan_number = 0
+
+    def add_scan(self, stamp: float, reckoned: DeadReckoning, sensor: SensorModel, unmatched: Iterable[Detection]) -> None:
+        self._scan_number += 1
+        if self._followed:
+            self._followed = [one for one in self._followed[-MOST_STRANGERS:] if self._is_alive(one, stamp)]
+        for seen in sorted(unmatched)[:MOST_A_SCAN]:
+            noise = 2 * math.sqrt(sensor[2] + seen[0] ** 2 * sensor[3])
+            self._follow(sighting_of(stamp, reckoned, sensor, seen, False), noise)
+
+    def steady(self) -> list[Sighting]:
+        return [one.last for one in self._followed if one.is_steady]
+
+    def take_steady(self) -> list[Sighting]:
+        taken, self._followed = self.steady(), [one for one in self._followed if not one.is_steady]
+        return taken
+
+    def _is_alive(self, stranger: Stranger, now: float) -> bool:
+        age = now - stranger.last.stamp
+        if stranger.is_steady:
+            return age < MEMORY
+        return self._scan_number - stranger.scan_number <= 2 or age < 0.15
+
+    def _follow(self, sighting: Sighting, noise: float) -> None:
+        nearest, reach = None, FOLLOWING_DISTANCE + min(noise, 0.5)
+        for stranger in self._followed:
+            gap = math.dist(stranger.last.place, sighting.place)
+            if gap < reach and stranger.scan_number < self._scan_number:
+                nearest, reach = stranger, gap
+        if nearest is None:
+            self._followed.append(Stranger(sighting, self._scan_number))
+        else:
+            nearest.follow(sighting, self._scan_number, noise)

@@ -7,7 +7,7 @@ from typing import Any
 
 from ekf_localizer.cli import common
 from ekf_localizer.commissioning import observability
-from ekf_localizer.commissioning.calibrated_settings import NOISE_PARAMETERS, PARAMETER_OF, with_mount
+from ekf_localizer.commissioning.calibrated_settings import NOISE_PARAMETERS, PARAMETER_OF, TIME_OFFSETS, with_mount
 from ekf_localizer.commissioning.calibration import STAGES, Calibration, calibrate
 from ekf_localizer.estimation.geometry import Array
 from ekf_localizer.localization.map_file import read_map
@@ -46,7 +46,9 @@ def run(options: Namespace) -> None:
 def _summary(given: LocalizerSettings, result: Calibration, truth: Array | None) -> dict[str, Any]:
     old, new = schema.values_of(given), schema.values_of(result.settings)
     stds = {PARAMETER_OF[name]: std for name, std in result.stds.items()}
-    undetermined = {PARAMETER_OF[name]: advice for name, advice in observability.ADVICE.items() if name not in result.stds}
+    undetermined = {
+        PARAMETER_OF[name]: advice for name, advice in observability.ADVICE.items() if name not in result.stds
+    }
     start, end = result.held_out
     before, after = (trial.figures(start, end) for trial in (result.before, result.after))
     if truth is not None:
@@ -58,17 +60,19 @@ def _summary(given: LocalizerSettings, result: Calibration, truth: Array | None)
         for advice in dict.fromkeys(undetermined.values())
     ]
     if after['fused_share'] < before['fused_share'] - NOTICEABLE_LOSS:
-        warnings.append('Fewer detections are fused than before. Check the map, and record a longer drive before you use these values.')
+        warnings.append(
+            'Fewer detections are fused than before. Check the map, and record a longer drive before you use these values.'
+        )
     verdict = (
-        f'{len(stds)} of {len(PARAMETER_OF)} geometry values and the noise were fitted. On a quarter of the drive that was not '
-        f'fitted, {after["fused_share"]:.0%} of the detections are fused ({before["fused_share"]:.0%} before), and the range '
+        f'{len(stds)} of {len(stds) + len(undetermined)} geometry values and the noise were fitted. Tested on a quarter of the drive that was '
+        f'left out of a second fit, {after["fused_share"]:.0%} of the detections are fused ({before["fused_share"]:.0%} before), and the range '
         f'innovations are {after["range_innovation_rms"]:.3f} m ({before["range_innovation_rms"]:.3f} m before).'
     )
     return {
         'verdict': verdict,
         'parameters': {
             name: {'given': old[name], 'fitted': new[name], 'std': stds.get(name)}
-            for name in (*PARAMETER_OF.values(), *NOISE_PARAMETERS)
+            for name in (*PARAMETER_OF.values(), *TIME_OFFSETS, *NOISE_PARAMETERS)
         },
         'undetermined': undetermined,
         'noise_inflation': result.noise_inflation,

@@ -35,7 +35,9 @@ def run(options: Namespace) -> None:
             result = survey(recording.longest, settings, old, progress)
             progress('Checking the coverage')
             landmarks = surveyed_landmarks(result, old)
-            served = coverage(result.fit, LandmarkMap([one.id for one in landmarks], np.array([one[1:3] for one in landmarks])))
+            served = coverage(
+                result.fit, LandmarkMap([one.id for one in landmarks], np.array([one[1:3] for one in landmarks]))
+            )
         write_map(folder / LANDMARKS, landmarks)
         summary = _summary(result, landmarks, old, served)
         summary['inputs'] = {report.subject: report.figures for report in recording.inputs}
@@ -47,13 +49,19 @@ def run(options: Namespace) -> None:
         if not options.no_report:
             from ekf_localizer.reports.survey import survey_page
 
-            (folder / common.REPORT).write_text(survey_page(bag.path, summary, result, landmarks, served), encoding='utf-8')
+            (folder / common.REPORT).write_text(
+                survey_page(bag.path, summary, result, landmarks, served), encoding='utf-8'
+            )
         common.conclude(folder, options, summary)
 
 
-def _summary(result: Survey, landmarks: list[SurveyedLandmark], old: LandmarkMap | None, served: Coverage) -> dict[str, Any]:
+def _summary(
+    result: Survey, landmarks: list[SurveyedLandmark], old: LandmarkMap | None, served: Coverage
+) -> dict[str, Any]:
     new, moved, vanished = ([one for one in landmarks if one.state == state] for state in (NEW, MOVED, VANISHED))
-    used, sparse, ambiguous = (float(np.mean(flags)) for flags in (result.fit.labels >= 0, served.is_sparse, served.is_ambiguous))
+    used, sparse, ambiguous = (
+        float(np.mean(flags)) for flags in (result.fit.labels >= 0, served.is_sparse, served.is_ambiguous)
+    )
     verdict = f'{len(landmarks)} landmarks are on the map, and they explain {used:.0%} of the detections.'
     if old:
         verdict += f' {len(new)} are new, {len(moved)} moved and {len(vanished)} vanished.'
@@ -61,21 +69,31 @@ def _summary(result: Survey, landmarks: list[SurveyedLandmark], old: LandmarkMap
         verdict += f' The least certain is known to {max(math.sqrt(one.var_x + one.var_y) for one in new):.3f} m.'
     warnings = []
     if used < POOR_SHARE:
-        warnings.append('Many detections belong to no landmark. Tighten the detector parameters, and check the map against the site.')
+        warnings.append(
+            'Many detections belong to no landmark. Tighten the detector parameters, and check the map against the site.'
+        )
     if sparse > NOTICEABLE_SHARE:
-        warnings.append(f'Fewer than two landmarks are in view for {sparse:.0%} of the drive. Add some where the report shows.')
+        warnings.append(
+            f'Fewer than two landmarks are in view for {sparse:.0%} of the drive. Add some where the report shows.'
+        )
     if ambiguous > NOTICEABLE_SHARE:
-        warnings.append(f'The pattern in view fits several places for {ambiguous:.0%} of the drive. Space the landmarks irregularly.')
+        warnings.append(
+            f'The pattern in view fits several places for {ambiguous:.0%} of the drive. Space the landmarks irregularly.'
+        )
     if moved:
-        warnings.append(f'These landmarks moved, and have their new places in the map: {", ".join(one.id for one in moved)}.')
+        warnings.append(
+            f'These landmarks moved, and have their new places in the map: {", ".join(one.id for one in moved)}.'
+        )
     if vanished:
-        warnings.append(f'These landmarks were not found: {", ".join(one.id for one in vanished)}. If they are gone, delete their rows.')
+        warnings.append(
+            f'These landmarks were not found: {", ".join(one.id for one in vanished)}. If they are gone, delete their rows.'
+        )
     old_places = dict(zip(old.ids, old.points)) if old else {}
     return {
         'verdict': verdict,
         'landmarks': len(landmarks),
         'detections': len(result.fit.labels),
-        'fused': int(result.counts.sum()),
+        'fused': int(result.fit.counts().sum()),
         'new': [one.id for one in new],
         'moved': [{'id': one.id, 'distance': math.dist(old_places[one.id], (one.x, one.y))} for one in moved],
         'vanished': [one.id for one in vanished],

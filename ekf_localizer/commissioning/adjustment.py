@@ -18,7 +18,13 @@ OUTLIER = 12.0  # χ² above which a residual's weight falls off
 MOST_ITERATIONS = 15
 SETTLED = 2e-4  # m or rad
 # Steps for differentiating the odometry. That of the time offset spans several samples, to see past their noise.
-ODOMETRY_STEPS = {'time_offset': 0.03, 'speed_scale': 1e-3, 'yaw_rate_scale': 1e-3, 'gyro_bias': 1e-4}
+ODOMETRY_STEPS = {
+    'time_offset': 0.03,
+    'speed_scale': 1e-3,
+    'yaw_rate_scale': 1e-3,
+    'gyro_bias': 1e-4,
+    'yaw_rate_lag': 0.03,
+}
 COLUMN = {name: column for column, name in enumerate(Geometry._fields)}
 
 
@@ -57,7 +63,9 @@ class Adjustment:
             self.poses = self.poses + poses.reshape(-1, 3)
             self.landmarks = self.landmarks.copy()
             self.landmarks[self.free_landmarks] += landmarks.reshape(-1, 2)
-            moved = {name: getattr(self.geometry, name) + float(change) for name, change in zip(self.free_geometry, geometry)}
+            moved = {
+                name: getattr(self.geometry, name) + float(change) for name, change in zip(self.free_geometry, geometry)
+            }
             self.geometry = self.geometry._replace(**moved)
             if max(np.percentile(abs(poses), 95), abs(step[self.poses.size :]).max(initial=0.0)) < SETTLED:
                 break
@@ -75,6 +83,10 @@ class Adjustment:
         blocks = np.reshape([marginal[2 * i : 2 * i + 2, 2 * i : 2 * i + 2] for i in range(count)], (-1, 2, 2))
         return blocks, dict(zip(self.free_geometry, np.sqrt(abs(marginal.diagonal()[2 * count :])).tolist()))
 
+    def counts(self) -> Array:
+        """How often each landmark was seen."""
+        return np.bincount(self.labels[self.labels >= 0], minlength=len(self.landmarks))
+
     def variances(self, legs: Array, noise: Noise) -> Array:
         seen = np.tile([noise.range_std**2, noise.bearing_std**2], np.count_nonzero(self.labels >= 0))
         return np.concatenate([legs.ravel(), seen, np.square(self.start_std), np.square(self.doubt)])
@@ -86,7 +98,10 @@ class Adjustment:
         for add_part in (self._legs, self._detections, self._priors):
             parts.append(add_part(entries, first_row))
             first_row += parts[-1].size
-        rows, columns, values = (np.concatenate(side) for side in zip(*(np.broadcast_arrays(*map(np.atleast_1d, entry)) for entry in entries)))
+        rows, columns, values = (
+            np.concatenate(side)
+            for side in zip(*(np.broadcast_arrays(*map(np.atleast_1d, entry)) for entry in entries))
+        )
         shape = first_row, self.poses.size + self.landmarks.size + len(COLUMN)
         free = [
             np.arange(self.poses.size),
@@ -117,11 +132,17 @@ class Adjustment:
         row, end = first_row + start, start + 3
         for offset, by_x, by_y, by_yaw in ((0, cos, sin, left), (1, -sin, cos, -ahead)):
             entries += [(row + offset, end, by_x), (row + offset, end + 1, by_y)]
-            entries += [(row + offset, start, -by_x), (row + offset, start + 1, -by_y), (row + offset, start + 2, by_yaw)]
+            entries += [
+                (row + offset, start, -by_x),
+                (row + offset, start + 1, -by_y),
+                (row + offset, start + 2, by_yaw),
+            ]
         entries += [(row + 2, end + 2, 1.0), (row + 2, start + 2, -1.0)]
         for name, step in ODOMETRY_STEPS.items():
             if name in self.free_geometry:
-                less, more = (self.geometry._replace(**{name: getattr(self.geometry, name) + side}) for side in (-step, step))
+                less, more = (
+                    self.geometry._replace(**{name: getattr(self.geometry, name) + side}) for side in (-step, step)
+                )
                 slope = (odometry.legs(times, less) - odometry.legs(times, more)) / (2 * step)
                 entries.append((first_row + np.arange(residuals.size), self._column(name), slope.ravel()))
         return residuals
@@ -140,8 +161,15 @@ class Adjustment:
             on_vehicle = -gradient / facing
             by_yaw = on_vehicle.imag * geometry.mount_x - on_vehicle.real * geometry.mount_y + turning
             entries += [(rows, mark, gradient.real), (rows, mark + 1, gradient.imag)]
-            entries += [(rows, 3 * frames, -gradient.real), (rows, 3 * frames + 1, -gradient.imag), (rows, 3 * frames + 2, by_yaw)]
-            entries += [(rows, self._column('mount_x'), on_vehicle.real), (rows, self._column('mount_y'), on_vehicle.imag)]
+            entries += [
+                (rows, 3 * frames, -gradient.real),
+                (rows, 3 * frames + 1, -gradient.imag),
+                (rows, 3 * frames + 2, by_yaw),
+            ]
+            entries += [
+                (rows, self._column('mount_x'), on_vehicle.real),
+                (rows, self._column('mount_y'), on_vehicle.imag),
+            ]
         entries += [(row, self._column('range_bias'), 1.0), (row + 1, self._column('mount_yaw'), -1.0)]
         return np.column_stack([range_error, bearing_error])
 
@@ -152,7 +180,10 @@ class Adjustment:
         miss[2] = wrap(miss[2])
         rows, cos, sin = first_row + np.arange(3), np.cos(yaw), np.sin(yaw)
         entries += [(rows, np.arange(3), 1.0), (rows[:2], 2, np.array([y - sensor[1], sensor[0] - x]))]
-        entries += [(rows[:2], self._column('mount_x'), np.array([cos, sin])), (rows[2], self._column('mount_yaw'), 1.0)]
+        entries += [
+            (rows[:2], self._column('mount_x'), np.array([cos, sin])),
+            (rows[2], self._column('mount_yaw'), 1.0),
+        ]
         entries.append((rows[:2], self._column('mount_y'), np.array([-sin, cos])))
         entries.append((first_row + 3 + np.arange(len(COLUMN)), self._column('mount_x') + np.arange(len(COLUMN)), 1.0))
         return np.concatenate([miss, np.subtract(geometry, given)])

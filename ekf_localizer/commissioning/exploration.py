@@ -46,7 +46,9 @@ class _Mark:
 class Explorer:
     """A landmark that is met again after much drift is first mapped anew; loop closure then joins the two."""
 
-    def __init__(self, keyframes: Keyframes, start: Pose, geometry: Geometry, noise: Noise, odometry_doubt: Array) -> None:
+    def __init__(
+        self, keyframes: Keyframes, start: Pose, geometry: Geometry, noise: Noise, odometry_doubt: Array
+    ) -> None:
         self._keyframes, self._geometry, self._noise = keyframes, geometry, noise
         self._mapper = MappingFilter(start, geometry, noise, odometry_doubt)
         self._strangers = Strangers()
@@ -112,7 +114,9 @@ class Explorer:
         is_sure |= [time - self._marks[mark].seen < IN_SIGHT for mark in near.tolist()]
         nis[~is_sure] = np.inf
         places = mapper.sensor + z[:, 0] * np.exp(1j * (z[:, 1] + mapper.x[2]))
-        is_close = (nis < NEAR_MISS) | (is_sure[:, None] & (abs(mapper.landmarks[near, None] - places) < SMALLEST_SPACING))
+        is_close = (nis < NEAR_MISS) | (
+            is_sure[:, None] & (abs(mapper.landmarks[near, None] - places) < SMALLEST_SPACING)
+        )
         cost = np.where(nis < GATE, nis + np.log(abs(determinant))[:, None], np.inf)
         best, ranked = cost.argmin(axis=0), np.sort(cost, axis=0)
         is_matched = np.isfinite(ranked[0]) & (cost.argmin(axis=1)[best] == np.arange(len(z)))
@@ -125,11 +129,18 @@ class Explorer:
     def _tidy(self, now: float) -> None:
         """Close loops, and forget what was seen only in passing."""
         mapper, marks = self._mapper, self._marks
-        gone = {index for index, mark in enumerate(marks) if mark.looks < FLEETING_LOOKS and now - mark.seen > FLEETING_TIME}
+        gone = {
+            index for index, mark in enumerate(marks) if mark.looks < FLEETING_LOOKS and now - mark.seen > FLEETING_TIME
+        }
         if len(marks) > 1:
             self._density = local_density(np.column_stack([mapper.landmarks.real, mapper.landmarks.imag]))
             newer = np.argsort([-mark.seen for mark in marks], kind='stable')[:NEWEST]
-            may_pair = np.array([[old.name < marks[new].name and old.name not in marks[new].companions for old in marks] for new in newer])
+            may_pair = np.array(
+                [
+                    [old.name < marks[new].name and old.name not in marks[new].companions for old in marks]
+                    for new in newer
+                ]
+            )
             twins = find_twins(mapper, newer, may_pair, self._density)
             if twins:
                 mapper.identify(np.array(twins)[:, 0], np.array(twins)[:, 1], SLACK)

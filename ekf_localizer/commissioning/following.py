@@ -16,12 +16,11 @@ from ekf_localizer.commissioning.vehicle_model import Geometry, Noise, sensor_mo
 from ekf_localizer.estimation.geometry import Array
 from ekf_localizer.localization.association import gated_candidates, joint_hypotheses
 from ekf_localizer.localization.landmark_map import LandmarkMap
-from ekf_localizer.localization.pose_filter import Belief, moved_by
+from ekf_localizer.localization.pose_filter import Belief, differs, moved_by
 
 GATE = 16.0
 WIDTH = 16
 DEPTH = 40.0  # how much less likely, in logarithms, a history may be than the best
-DISTINCT = 2.0  # standard deviations between two poses that are worth following apart
 WORK_PER_DETECTION = 3  # the beam narrows once it has tried this many histories per detection, on average
 SPARE_WORK = 60_000
 
@@ -36,7 +35,9 @@ class Labelling(NamedTuple):
         return float(np.mean(self.labels >= 0))
 
 
-def follow(keyframes: Keyframes, landmarks: LandmarkMap, first: int, start: Belief, geometry: Geometry, noise: Noise) -> Labelling:
+def follow(
+    keyframes: Keyframes, landmarks: LandmarkMap, first: int, start: Belief, geometry: Geometry, noise: Noise
+) -> Labelling:
     """From the keyframe `first`, whose pose is `start`."""
     odometry, sensor = keyframes.odometry, sensor_model(geometry, noise)
     legs = odometry.legs(keyframes.times, geometry).tolist()
@@ -50,7 +51,9 @@ def follow(keyframes: Keyframes, landmarks: LandmarkMap, first: int, start: Beli
                 along, across, turning = variances[frame - 1]
                 belief = moved_by(belief, legs[frame - 1], along - across, across, turning)
             candidates = gated_candidates(belief, detections, sensor, landmarks, GATE)
-            for total, posterior, matches in joint_hypotheses([(score, belief, ())], candidates, detections, sensor, landmarks, GATE):
+            for total, posterior, matches in joint_hypotheses(
+                [(score, belief, ())], candidates, detections, sensor, landmarks, GATE
+            ):
                 grown.append((total, posterior, ([match[:2] for match in matches], posterior[:3], history)))
         work += len(beam) * len(detections)
         beam = _distinct(grown, WIDTH if work < SPARE_WORK + WORK_PER_DETECTION * keyframes.starts[frame] else 2)
@@ -76,13 +79,6 @@ def _distinct(hypotheses: list[tuple[float, Belief, Any]], width: int) -> list[t
     for hypothesis in hypotheses[1:]:
         if len(kept) == width or hypothesis[0] < kept[0][0] - DEPTH:
             break
-        if all(_differs(hypothesis[1], other[1]) for other in kept):
+        if all(differs(hypothesis[1], other[1]) for other in kept):
             kept.append(hypothesis)
     return kept
-
-
-def _differs(belief: Belief, better: Belief) -> bool:
-    """A much wider belief differs too: it is the one that doubts the better one's matches."""
-    spread, limit = better[3] + better[4], DISTINCT**2
-    apart, turned = math.dist(belief[:2], better[:2]), math.remainder(belief[2] - better[2], math.tau)
-    return apart**2 > limit * spread or turned**2 > limit * better[5] or belief[3] + belief[4] > limit * spread or belief[5] > limit * better[5]

@@ -38,7 +38,9 @@ class Keyframes:
                 'Check detector.mode, detector.min_intensity and detector.landmark_radius, or record a longer drive.'
             )
         motion = settings.motion
-        self.given = Geometry(scans[0].sensor_x, scans[0].sensor_y, 0, 0, 0, motion.speed_scale, motion.yaw_rate_scale, motion.gyro_bias)
+        self.given = Geometry(
+            scans[0].sensor_x, scans[0].sensor_y, 0, 0, 0, motion.speed_scale, motion.yaw_rate_scale, motion.gyro_bias
+        )
         self.first_guess = self.given._replace(gyro_bias=odometry.resting_bias)
         places, _ = odometry.poses(odometry.times, self.first_guess)
         if abs(places).max() < SHORTEST_DRIVE:
@@ -50,7 +52,9 @@ class Keyframes:
         chosen = self._thinned(scans)
         self.times = _filled(sorted({0.0, *chosen, float(odometry.times[-1])}))
         legs = odometry.legs(self.times, self.first_guess)
-        twists = (np.vstack([legs, legs[-1:]]) / np.append(np.diff(self.times), self.times[-1] - self.times[-2])[:, None]).tolist()
+        twists = (
+            np.vstack([legs, legs[-1:]]) / np.append(np.diff(self.times), self.times[-1] - self.times[-2])[:, None]
+        ).tolist()
         rows = [
             (frame, *detection)
             for frame, time in enumerate(self.times.tolist())
@@ -66,7 +70,9 @@ class Keyframes:
 
     def detections(self, geometry: Geometry) -> list[list[Detection]]:
         """Of each keyframe, corrected."""
-        corrected = list(zip((self.ranges - geometry.range_bias).tolist(), (self.bearings + geometry.mount_yaw).tolist()))
+        corrected = list(
+            zip((self.ranges - geometry.range_bias).tolist(), (self.bearings + geometry.mount_yaw).tolist())
+        )
         return [corrected[start:end] for start, end in pairwise(self.starts)]
 
     def places(self, poses: Array, geometry: Geometry) -> Array:
@@ -93,5 +99,8 @@ def sensor_places(poses: Array, geometry: Geometry) -> Array:
 
 
 def _filled(times: list[float]) -> Array:
-    spans = (np.linspace(start, end, math.ceil((end - start) / LONGEST_PERIOD), endpoint=False) for start, end in pairwise(times))
+    spans = (
+        np.linspace(start, end, math.ceil((end - start) / LONGEST_PERIOD), endpoint=False)
+        for start, end in pairwise(times)
+    )
     return np.concatenate([*spans, times[-1:]])

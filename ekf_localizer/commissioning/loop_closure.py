@@ -39,10 +39,14 @@ def find_twins(mapper: MappingFilter, newer: Array, may_pair: Array, density: fl
     pairs = np.column_stack([newer[rows[chosen]], older[chosen]])
     cross = mapper.P[first[chosen].ravel()] - mapper.P[second[chosen].ravel()]
     joint = cross[:, first[chosen].ravel()] - cross[:, second[chosen].ravel()] + SLACK**2 * np.eye(2 * len(pairs))
-    options = sorted((_grow(seed, pairs, gaps[chosen], joint, density) for seed in range(len(pairs))), key=lambda one: -one[0])
+    options = sorted(
+        (_grow(seed, pairs, gaps[chosen], joint, density) for seed in range(len(pairs))), key=lambda one: -one[0]
+    )
     score, best = options[0]
     rival = max((other_score for other_score, other in options if not other & best), default=-math.inf)
-    return [tuple(pairs[index].tolist()) for index in sorted(best)] if score > max(CONVINCING, rival + CLEAR_LEAD) else []
+    return (
+        [tuple(pairs[index].tolist()) for index in sorted(best)] if score > max(CONVINCING, rival + CLEAR_LEAD) else []
+    )
 
 
 def _gains(gaps: Array, spreads: Array, density: float) -> tuple[Array, Array]:

@@ -51,7 +51,7 @@ def extend(fit: Adjustment, old: LandmarkMap, has_start: bool) -> Changes:
 
 def _align(fit: Adjustment, old: LandmarkMap, has_start: bool) -> dict[int, int]:
     """By the pattern of a few landmarks that were mapped one after another, and so are exact among themselves."""
-    for near in ((Neighbourhood(fit.start, *ROUGH_START), None) if has_start else (None,)):
+    for near in (Neighbourhood(fit.start, *ROUGH_START), None) if has_start else (None,):
         for first in range(0, max(len(fit.landmarks) - 2, 1), PATTERN_SIZE // 2):
             pattern = pattern_of_places(fit.start, fit.landmarks[first : first + PATTERN_SIZE], PATTERN_STD)
             verdict = pattern_search.search_at_once(pattern, old, near)
@@ -78,7 +78,9 @@ def _seen_places(fit: Adjustment) -> Array:
     """Where the detections put each landmark, whether it is pinned or not."""
     used = fit.labels >= 0
     places, weights = fit.keyframes.places(fit.poses, fit.geometry)[used], 1 / (1 + fit.keyframes.ranges[used] ** 2)
-    sums = [np.bincount(fit.labels[used], weights * part, len(fit.landmarks)) for part in (places.real, places.imag, 1.0)]
+    sums = [
+        np.bincount(fit.labels[used], weights * part, len(fit.landmarks)) for part in (places.real, places.imag, 1.0)
+    ]
     return np.column_stack(sums[:2]) / np.maximum(sums[2], 1e-12)[:, None]
 
 
@@ -93,10 +95,14 @@ def _mutually_nearest(places: Array, old: LandmarkMap, reach: Array) -> dict[int
 
 def _vanished(fit: Adjustment, old: LandmarkMap, found: set[int]) -> list[int]:
     viewpoints = Viewpoints(fit)
-    around = (old.near(place.real, place.imag, viewpoints.usual_range) or () for place in viewpoints.places[::10].tolist())
+    around = (
+        old.near(place.real, place.imag, viewpoints.usual_range) or () for place in viewpoints.places[::10].tolist()
+    )
     vanished = []
     for index in sorted(set[int]().union(*around) - found):
         place = complex(*old.points[index])
-        if (viewpoints.facing(place) & (abs(viewpoints.places - place) < viewpoints.usual_range)).sum() >= SCANS_TO_MISS:
+        if (
+            viewpoints.facing(place) & (abs(viewpoints.places - place) < viewpoints.usual_range)
+        ).sum() >= SCANS_TO_MISS:
             vanished.append(index)
     return vanished

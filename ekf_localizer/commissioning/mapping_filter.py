@@ -69,7 +69,9 @@ class MappingFilter:
     def fits(self, detections: Array, marks: Array) -> tuple[Array, Array]:
         """yᵀS⁻¹y for each landmark and detection, and det S for each landmark."""
         z, H, states = self.expected(marks)
-        inverse, determinant = kalman.inverted(kalman.propagate(self.P[states[:, :, None], states[:, None, :]], H, self.R))
+        inverse, determinant = kalman.inverted(
+            kalman.propagate(self.P[states[:, :, None], states[:, None, :]], H, self.R)
+        )
         y = detections - z[:, None]
         y[..., 1] = wrap(y[..., 1])
         return ((y @ inverse) * y).sum(axis=-1), determinant
@@ -89,13 +91,17 @@ class MappingFilter:
         by_detection = np.array([[ray.real, -distance * ray.imag], [ray.imag, distance * ray.real]])
         cross = by_pose @ self.P[:3]
         self.x = np.append(self.x, self.x[:2] + (offset.real, offset.imag))
-        self.P = np.block([[self.P, cross.T], [cross, cross[:, :3] @ by_pose.T + by_detection @ self.R @ by_detection.T]])
+        self.P = np.block(
+            [[self.P, cross.T], [cross, cross[:, :3] @ by_pose.T + by_detection @ self.R @ by_detection.T]]
+        )
 
     def identify(self, newer: Array, older: Array, slack: float) -> None:
         """Learn that each newer landmark is the older one, to within `slack` metres."""
         first, second = states_of(newer).ravel(), states_of(older).ravel()
         cross = self.P[first] - self.P[second]
-        self._correct(self.x[second] - self.x[first], cross, cross[:, first] - cross[:, second] + slack**2 * np.eye(len(first)))
+        self._correct(
+            self.x[second] - self.x[first], cross, cross[:, first] - cross[:, second] + slack**2 * np.eye(len(first))
+        )
 
     def keep(self, marks: Array) -> None:
         states = np.append(np.arange(VEHICLE), states_of(marks))

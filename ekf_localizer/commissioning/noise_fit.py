@@ -44,9 +44,14 @@ def fit_noise(adjustment: Adjustment) -> Noise:
         misfit = (trust * residuals**2 / variances).sum() - gradient @ factors.solve(gradient)
         return float(misfit + np.log(abs(factors.U.diagonal())).sum() + np.log(variances).sum()) / len(residuals)
 
-    low, high, start = (np.log([getattr(noise, name) for name in FITTED]) for noise in (FLOOR, CEILING, held.noise.at_least(SEARCH_START)))
+    low, high, start = (
+        np.log([getattr(noise, name) for name in FITTED])
+        for noise in (FLOOR, CEILING, held.noise.at_least(SEARCH_START))
+    )
     options = {'eps': 1e-4, 'ftol': 1e-5, 'gtol': 1e-4, 'maxfun': 200}
-    best = noise_of(minimize(cost, np.clip(start, low, high), method='L-BFGS-B', bounds=list(zip(low, high)), options=options).x)
+    best = noise_of(
+        minimize(cost, np.clip(start, low, high), method='L-BFGS-B', bounds=list(zip(low, high)), options=options).x
+    )
 
     period = max(float(exposure.rate_samples.sum() / exposure.seconds.sum()), 1e-6)
     gyro_std = min(odometry.white_rate_std, best.yaw_drift / period**0.5)

@@ -21,7 +21,7 @@ ADVICE = {
     'yaw_rate_scale': TURNS,
     'gyro_bias': 'Stand still for ten seconds, or drive longer with landmarks in view.',
 }
-USEFUL_STD = Geometry(0.08, 0.08, 0.02, 0.03, 0.04, 0.03, 0.04, 0.005)
+USEFUL_STD = Geometry(0.08, 0.08, 0.02, 0.03, 0.04, 0.03, 0.04, 0.005, 1.0)
 LEAST_TURNING = 0.3  # rad, in all, beyond what a steady curve would give
 LEAST_RATE_CHANGE = 0.03  # rad/s
 LEAST_SPEED_CHANGE = 0.1  # m/s
@@ -36,16 +36,18 @@ def unexcited(times: Array, poses: Array, is_used: Array) -> set[str]:
     speeds = (abs(steps) * np.sign(steps.real) / seconds)[kept]
     rates = (np.diff(np.r_[0.0, np.cumsum(wrap(np.diff(poses[:, 2])))][edges]) / seconds)[kept]
     if len(speeds) < 3:
-        return set(ADVICE)
+        return set(Geometry._fields)
     # On one circle, at whatever speed, a shifted mount looks like a turned one with another speed scale.
     beyond_one_circle = rates - speeds * (rates @ speeds) / max(speeds @ speeds, 1e-9)
     missing = set()
     if not _varies(beyond_one_circle):
         missing |= {'mount_x', 'mount_y'}
     if not _varies(rates - np.median(rates)):
-        missing.add('yaw_rate_scale')
+        missing |= {'yaw_rate_scale', 'yaw_rate_lag'}
         if speeds.std() < LEAST_SPEED_CHANGE:
             missing.add('time_offset')
+    if speeds.std() < LEAST_SPEED_CHANGE:
+        missing.add('yaw_rate_lag')
     if abs(speeds).sum() * WINDOW < LEAST_DISTANCE:
         missing |= {'mount_yaw', 'speed_scale'}
     return missing

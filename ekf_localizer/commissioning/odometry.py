@@ -15,7 +15,14 @@ from ekf_localizer.localization.measurements import GyroSample, WheelSample
 from ekf_localizer.localization.motion_inputs import MotionInputs
 from ekf_localizer.settings.localizer import LocalizerSettings
 
-UNIT_NOISE = {'speed_std': 1.0, 'gyro_std': 1.0, 'slip_std': 0.0, 'position_drift': 0.0, 'yaw_drift': 0.0, 'turn_drift': 0.0}
+UNIT_NOISE = {
+    'speed_std': 1.0,
+    'gyro_std': 1.0,
+    'slip_std': 0.0,
+    'position_drift': 0.0,
+    'yaw_drift': 0.0,
+    'turn_drift': 0.0,
+}
 SMALLEST_VARIANCE = 1e-10
 
 
@@ -61,6 +68,7 @@ class Odometry:
         self._gathered = np.cumsum(variances, axis=1)
         self.resting_bias = inputs.bias.value
         rates = [sample.yaw_rate for sample in samples if type(sample) is GyroSample]
+        self.has_gyro = bool(rates)
         rates = rates or [sample.yaw_rate for sample in samples if sample.yaw_rate is not None]
         # Second differences leave the white noise, and hardly any of the motion.
         self.white_rate_std = float(np.diff(np.array(rates), 2).std() / np.sqrt(6)) if len(rates) > 3 else 0.0
@@ -69,7 +77,8 @@ class Odometry:
         """Complex places and unwrapped headings, at times counted from `epoch`."""
         turns = (self._turns - geometry.gyro_bias * self._biased_times) * geometry.yaw_rate_scale
         turns = np.where(self._biased_times > 0, turns, self._turns)
-        headings = np.cumsum(turns)
+        headings = np.interp(self.times + geometry.yaw_rate_lag, self.times, np.cumsum(turns))
+        turns = np.diff(headings, prepend=0.0)
         places = np.cumsum(geometry.speed_scale * self._distances * np.exp(1j * (headings - turns)))
         shifted = times + geometry.time_offset
         return np.interp(shifted, self.times, places), np.interp(shifted, self.times, headings)

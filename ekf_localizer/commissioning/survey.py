@@ -16,6 +16,7 @@ from ekf_localizer.commissioning.keyframes import Keyframes, sensor_places
 from ekf_localizer.commissioning.map_extension import Changes, extend
 from ekf_localizer.commissioning.mapping_filter import ODOMETRY_DOUBT
 from ekf_localizer.commissioning.noise_fit import fit_noise
+from ekf_localizer.commissioning.rare_landmarks import rare_landmarks
 from ekf_localizer.commissioning.vehicle_model import Geometry, Noise
 from ekf_localizer.commissioning.vetting import objections
 from ekf_localizer.errors import UserError
@@ -30,7 +31,7 @@ EXPLORING_FLOOR = Noise(0.02, 0.0, 0.02, 0.005, 0.005, 0.03, 0.03, 0.005)
 EXPLORING_MARGIN = 2.0  # on the fitted noise
 RELABELLING_GATE = 25.0
 # Without a map, range bias and the map's scale are hard to tell apart, so the given bias stays.
-SURVEY_DOUBT = Geometry(0.2, 0.2, 0.2, 0.1, 0.01, 0.2, 0.2, 0.05)
+SURVEY_DOUBT = Geometry(0.2, 0.2, 0.2, 0.1, 0.01, 0.2, 0.2, 0.05, 0.03)
 START_STD = 1e-4, 1e-4, 1e-5
 CORRELATION_MEMORY = 0.98
 
@@ -41,10 +42,6 @@ class Survey(NamedTuple):
     left_out: list[tuple[float, float, str]]
     changes: Changes | None
 
-    @property
-    def counts(self) -> Array:
-        return np.bincount(self.fit.labels[self.fit.labels >= 0], minlength=len(self.fit.landmarks))
-
 
 def survey(drive: Drive, settings: LocalizerSettings, old: LandmarkMap | None, progress: Progress) -> Survey:
     keyframes, given = Keyframes(drive, settings), initial_belief(settings.initial_pose)
@@ -54,13 +51,17 @@ def survey(drive: Drive, settings: LocalizerSettings, old: LandmarkMap | None, p
     progress('Learning the vehicle')
     fit.noise = fit_noise(fit)
     progress('Exploring again')
-    fit = _explored(keyframes, start, fit.geometry, fit.noise.scaled(EXPLORING_MARGIN, EXPLORING_MARGIN), ODOMETRY_DOUBT / 4)
+    fit = _explored(
+        keyframes, start, fit.geometry, fit.noise.scaled(EXPLORING_MARGIN, EXPLORING_MARGIN), ODOMETRY_DOUBT / 4
+    )
 
     progress('Refining')
     left_out = []
     for is_last in (False, True):
         _merge_duplicates(fit)
         _relabel(fit)
+        if not is_last:
+            _add_rare(fit)
         left_out += _vet(fit)
         if not is_last:
             fit.noise = fit_noise(fit).at_least(EXPLORING_FLOOR.scaled(0.3, 0.3))
@@ -77,7 +78,7 @@ def _explored(keyframes: Keyframes, start: Pose, geometry: Geometry, noise: Nois
     base = compose(compose(start, keyframes.given[:3]), inverse(geometry[:3]))
     poses, landmarks, labels = Explorer(keyframes, base, geometry, noise, odometry_doubt).run()
     fit = Adjustment(keyframes, poses, landmarks, labels, geometry, noise, start, START_STD, doubt=SURVEY_DOUBT)
-    _keep(fit, np.bincount(labels[labels >= 0], minlength=len(landmarks)) > 0)
+    _keep(fit, fit.counts() > 0)
     fixed = observability.unexcited(keyframes.times, poses, np.ones(len(poses), bool)) | {'range_bias'}
     fit.free_geometry = [name for name in Geometry._fields if name not in fixed]
     fit.solve()
@@ -102,13 +103,22 @@ def _vet(fit: Adjustment) -> list[tuple[float, float, str]]:
     return left_out
 
 
+def _add_rare(fit: Adjustment) -> None:
+    places = fit.keyframes.places(fit.poses, fit.geometry)
+    for looks in rare_landmarks(fit):
+        fit.labels[looks] = len(fit.landmarks)
+        fit.landmarks = np.vstack([fit.landmarks, (places[looks].mean().real, places[looks].mean().imag)])
+
+
 def _merge_duplicates(fit: Adjustment) -> None:
     """Two landmarks close together that are hardly ever seen in one scan are one."""
     places, is_kept = fit.landmarks @ [1, 1j], np.ones(len(fit.landmarks), bool)
     for first, second in np.argwhere(np.triu(abs(places - places[:, None]) < 2 * SMALLEST_SPACING, 1)).tolist():
         frames = [fit.keyframes.frames[fit.labels == mark] for mark in (first, second)]
         if is_kept[first] and is_kept[second] and len(np.intersect1d(*frames)) <= 0.05 * min(map(len, frames)):
-            fit.landmarks[first] = np.average(fit.landmarks[[first, second]], axis=0, weights=[len(own) + 1 for own in frames])
+            fit.landmarks[first] = np.average(
+                fit.landmarks[[first, second]], axis=0, weights=[len(own) + 1 for own in frames]
+            )
             fit.labels[fit.labels == second], is_kept[second] = first, False
     _keep(fit, is_kept)
 
@@ -118,13 +128,20 @@ def _errors(fit: Adjustment, labels: Array) -> Array:
     keyframes = fit.keyframes
     origins = sensor_places(fit.poses, fit.geometry)[keyframes.frames]
     seen, mapped = keyframes.places(fit.poses, fit.geometry) - origins, fit.landmarks[labels] @ [1, 1j] - origins
-    return np.array([(abs(seen) - abs(mapped)) / fit.noise.range_std, wrap(np.angle(seen) - np.angle(mapped)) / fit.noise.bearing_std])
+    return np.array(
+        [
+            (abs(seen) - abs(mapped)) / fit.noise.range_std,
+            wrap(np.angle(seen) - np.angle(mapped)) / fit.noise.bearing_std,
+        ]
+    )
 
 
 def _relabel(fit: Adjustment) -> None:
     """Now that the poses are known, the looks from before a landmark was mapped can be used as well."""
     places = fit.keyframes.places(fit.poses, fit.geometry)
-    nearest = LandmarkMap([''] * len(fit.landmarks), fit.landmarks).nearest(np.column_stack([places.real, places.imag]))[1][:, 0]
+    nearest = LandmarkMap([''] * len(fit.landmarks), fit.landmarks).nearest(
+        np.column_stack([places.real, places.imag])
+    )[1][:, 0]
     misfit = (_errors(fit, nearest) ** 2).sum(axis=0)
     order = np.argsort(misfit)
     best_in_scan = order[np.unique((fit.keyframes.frames * len(fit.landmarks) + nearest)[order], return_index=True)[1]]
@@ -135,4 +152,10 @@ def _relabel(fit: Adjustment) -> None:
 
 def _inflation(fit: Adjustment) -> float:
     used = fit.labels >= 0
-    return math.prod(variance_inflation(errors[used], fit.labels[used], CORRELATION_MEMORY) for errors in _errors(fit, fit.labels)) ** 0.5
+    return (
+        math.prod(
+            variance_inflation(errors[used], fit.labels[used], CORRELATION_MEMORY)
+            for errors in _errors(fit, fit.labels)
+        )
+        ** 0.5
+    )

@@ -20,10 +20,11 @@ class Geometry(NamedTuple):
     speed_scale: float
     yaw_rate_scale: float
     gyro_bias: float
+    yaw_rate_lag: float = 0.0  # behind the speed
 
 
 # How far off an owner's values may be. Wide enough to leave the answer to the data.
-GEOMETRY_DOUBT = Geometry(1.0, 1.0, 0.5, 0.3, 0.3, 0.5, 0.5, 0.1)
+GEOMETRY_DOUBT = Geometry(1.0, 1.0, 0.5, 0.3, 0.3, 0.5, 0.5, 0.1, 0.03)
 
 
 class Noise(NamedTuple):

@@ -10,14 +10,18 @@ from ekf_localizer.commissioning.adjustment import Adjustment
 from ekf_localizer.commissioning.keyframes import sensor_places
 from ekf_localizer.estimation.geometry import Array
 
-FEWEST_LOOKS = 6
-SHORTEST_STAY = 0.8  # s
+FEWEST_LOOKS = 4
+SHORTEST_STAY = 1.5  # s from its first look to its last
+GHOST_DISTANCE = 0.7  # m; beams that graze a reflector give a faint double this near to it
+GHOST_SHARE = 0.1  # of the reflector's looks
 WANDER = 0.15  # m between the thirds of its looks, beyond the noise
 SECTORS = 36
-ABSENT_TIME = 3.0  # s in plain view, before its first look or after its last
-ABSENT_SHARE = 0.25  # of its looks
-RAREST = 0.15  # of the scans that have it in plain view
+SPOT, NEW_VIEWPOINT = 0.05, 0.5  # m
+SUREST_HIT_RATE = 0.85
+ABSENCE_CHANCE = 1e-3  # of missing it so often, were it there
+RAREST = 0.05  # of the scans that have it in plain view
 MOVED, PASSING, NOT_ALWAYS_THERE = 'moved', 'seen only in passing', 'not always there'
+GHOST = 'a faint double of another'
 
 
 def _sectors(directions: Array) -> Array:
@@ -45,11 +49,15 @@ def objections(fit: Adjustment) -> dict[int, str]:
     """Why each doubtful landmark should be left out."""
     keyframes, viewpoints = fit.keyframes, Viewpoints(fit)
     places, found = keyframes.places(fit.poses, fit.geometry), {}
-    for mark, place in enumerate((fit.landmarks @ [1, 1j]).tolist()):
+    marks, counts = fit.landmarks @ [1, 1j], fit.counts()
+    for mark, place in enumerate(marks.tolist()):
         looks = (fit.labels == mark).nonzero()[0]
         frames = keyframes.frames[looks]
         if len(looks) < FEWEST_LOOKS or np.ptp(keyframes.times[frames]) < SHORTEST_STAY:
             found[mark] = PASSING
+            continue
+        if len(looks) < GHOST_SHARE * counts[abs(marks - place) < GHOST_DISTANCE].max():
+            found[mark] = GHOST
             continue
         thirds = np.array([part.mean() for part in np.array_split(places[looks], 3)])
         noise = math.hypot(fit.noise.range_std, fit.noise.bearing_std * float(np.median(keyframes.ranges[looks])))
@@ -65,7 +73,14 @@ def _is_often_absent(place: complex, frames: Array, viewpoints: Viewpoints, time
     sight = viewpoints.places - place
     sectors, proven = _sectors(sight), np.zeros(SECTORS)
     np.maximum.at(proven, sectors[frames], abs(sight[frames]))
-    chances = (viewpoints.facing(place) & (abs(sight) <= np.minimum(proven[sectors] + 0.3, viewpoints.usual_range))).nonzero()[0]
+    chances = (
+        viewpoints.facing(place) & (abs(sight) <= np.minimum(proven[sectors] + 0.3, viewpoints.usual_range))
+    ).nonzero()[0]
     outside = chances[(chances < frames[0]) | (chances > frames[-1])]
-    is_long_absent = np.gradient(times)[outside].sum() > ABSENT_TIME and len(outside) > ABSENT_SHARE * len(frames)
-    return bool(is_long_absent or len(frames) < RAREST * len(chances))
+    during = np.setdiff1d(chances, outside)
+    # Misses come in runs, so a trial takes a second and a new viewpoint, unless it was seen from this very spot.
+    is_proven_spot = np.isin(np.round(sight / SPOT), np.round(sight[frames] / SPOT))
+    trials = np.minimum(np.gradient(times), np.where(is_proven_spot, np.inf, abs(np.gradient(sight)) / NEW_VIEWPOINT))
+    hit_rate = min(np.isin(during, frames).sum() / (len(during) + 2), SUREST_HIT_RATE)
+    is_rare = trials[frames].sum() < RAREST * trials[during].sum()
+    return bool(is_rare or (1 - hit_rate) ** trials[outside].sum() < ABSENCE_CHANCE)

@@ -79,6 +79,11 @@ def gated_candidates(
     return candidates
 
 
+def match_gain(innovation: Innovation, sensor: SensorModel) -> float:
+    """The log-likelihood ratio of a match against its being clutter."""
+    return MATCH_REWARD - (innovation[NIS] + math.log(innovation[DETERMINANT] / (sensor[2] * sensor[3]))) / 2
+
+
 def joint_hypotheses(
     beam: list[Hypothesis],
     candidates: dict[int, list[int]],
@@ -88,7 +93,6 @@ def joint_hypotheses(
     gate: float,
 ) -> list[Hypothesis]:
     """A beam search over one-to-one assignments, best first."""
-    sharpest = sensor[2] * sensor[3]
     for index in sorted(candidates, key=lambda index: len(candidates[index]))[:MOST_SEARCHED]:
         distance, bearing = detections[index]
         grown = list(beam)
@@ -99,7 +103,7 @@ def joint_hypotheses(
                     continue
                 innovation = innovate(belief, sensor, landmarks.points[landmark], distance, bearing)
                 if innovation and innovation[NIS] <= gate:
-                    gain = MATCH_REWARD - (innovation[NIS] + math.log(innovation[DETERMINANT] / sharpest)) / 2
+                    gain = match_gain(innovation, sensor)
                     grown.append((score + gain, correct(belief, innovation), (*matches, (index, landmark, innovation))))
         grown.sort(key=itemgetter(0), reverse=True)
         beam = [hypothesis for hypothesis in grown[:BEAM_WIDTH] if hypothesis[0] > grown[0][0] - BEAM_DEPTH]

@@ -21,6 +21,7 @@ from ekf_localizer.localization.measurements import (
 )
 from ekf_localizer.localization.motion_inputs import MotionInputs
 from ekf_localizer.localization.pose_filter import Belief, SensorModel
+from ekf_localizer.localization.second_thoughts import SecondThoughts, is_risky, reconsider
 from ekf_localizer.settings.localizer import InitialPoseSettings, LocalizerSettings
 
 
@@ -33,6 +34,8 @@ class ScanResult(NamedTuple):
     posterior: Belief | None
     matches: Sequence[Match]
     ambiguous: int
+    changed_mind: bool  # the prior is that of another reading of the recent scans
+    is_disputed: bool  # a reading far from this one is nearly as likely
 
 
 def initial_belief(start: InitialPoseSettings) -> Belief | None:
@@ -50,6 +53,7 @@ class Fusion:
         self.inputs = MotionInputs(start, settings)
         self.last_scan: ScanResult | None = None
         self._landmarks = landmarks
+        self._doubts: SecondThoughts | None = None
         self._reckoned = (0.0, 0.0, 0.0, 0.0, 0.0)
 
     def copy(self) -> Fusion:
@@ -72,7 +76,7 @@ class Fusion:
         elif type(measurement) is Observation:
             self._observe(measurement, settings)
         elif type(measurement) is PoseReset:
-            self.belief, self.inputs.last_fix = measurement.belief, self.time
+            self.belief, self.inputs.last_fix, self._doubts = measurement.belief, self.time, None
             self.inputs.bias.forget_corrections()
 
     def _predict(self, until: float, settings: LocalizerSettings) -> None:
@@ -89,15 +93,43 @@ class Fusion:
         noise, inputs = settings.landmarks, self.inputs
         sensor = observation.sensor_x, observation.sensor_y, noise.range_std**2, noise.bearing_std**2
         detections = deskewed(observation, inputs.speed, inputs.yaw_rate)
-        prior, ambiguous = self.belief, 0
+        prior, ambiguous, changed_mind = self.belief, 0, False
         matches: Sequence[Match] = ()
         if prior is not None and detections:
-            self.belief, matches, ambiguous = associate(prior, detections, sensor, self._landmarks, noise)
+            association = associate(prior, detections, sensor, self._landmarks, noise)
+            self.belief, matches, ambiguous = association
+            if settings.relocalize and (self._doubts or is_risky(association, sensor)):
+                doubts = reconsider(
+                    self._doubts,
+                    self.time,
+                    self.dead_reckoning,
+                    prior,
+                    association,
+                    detections,
+                    sensor,
+                    self._landmarks,
+                    noise,
+                )
+                changed_mind = doubts.chosen.prior is not prior
+                if changed_mind:
+                    inputs.bias.forget_corrections()
+                _, self.belief, prior, matches, _ = doubts.chosen
+                self._doubts = doubts if doubts.rivals else None
             if matches:
                 inputs.last_fix = self.time
                 self._learn_bias(prior, self.belief, settings)
+        is_disputed = self._doubts is not None and self._doubts.is_disputed
         self.last_scan = ScanResult(
-            observation.stamp, detections, sensor, self.dead_reckoning, prior, self.belief, matches, ambiguous
+            self.time,
+            detections,
+            sensor,
+            self.dead_reckoning,
+            prior,
+            self.belief,
+            matches,
+            ambiguous,
+            changed_mind,
+            is_disputed,
         )
 
     def _learn_bias(self, prior: Belief, posterior: Belief, settings: LocalizerSettings) -> None:

@@ -101,6 +101,7 @@ class Localizer:
     def _review(self, state: Fusion) -> None:
         scan = state.last_scan
         assert scan is not None
+        self.pose_resets += scan.changed_mind
         self.supervisor.review(scan, state.inputs.bias.variance, self.settings.relocalize)
         self.statistics.add(scan, self.supervisor.status(scan.stamp, scan.posterior) == TRACKING)
         if self._on_scan:
@@ -110,7 +111,7 @@ class Localizer:
         relocation = self.supervisor.continue_search(self.now)
         if relocation is not None:
             self.relocations += 1
-            belief = relocation.carried_to(timeline.newest_state().dead_reckoning)
+            belief = relocation.dead_reckoning.carry(relocation.belief, timeline.newest_state().dead_reckoning)
             self._reset_pose(belief, INITIALIZING if relocation.is_proven else LOST)
 
     def _reset_pose(self, belief: Belief | None, unconfirmed_status: str) -> None:

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from typing import NamedTuple, TypeAlias
 
-from ekf_localizer.estimation.geometry import Pose
-from ekf_localizer.localization.pose_filter import Belief
+from ekf_localizer.estimation.geometry import Pose, between
+from ekf_localizer.localization.pose_filter import Belief, moved_by
 from ekf_localizer.perception.poles import Pole
 
 TRACKING, DEAD_RECKONING, LOST, INITIALIZING = 'tracking', 'dead_reckoning', 'lost', 'initializing'
@@ -54,3 +54,8 @@ class DeadReckoning(NamedTuple):
     pose: Pose
     position_variance: float
     yaw_variance: float
+
+    def carry(self, belief: Belief, later: DeadReckoning) -> Belief:
+        """A belief of this moment, predicted to a later one."""
+        slip, turned = later.position_variance - self.position_variance, later.yaw_variance - self.yaw_variance
+        return moved_by(belief, between(self.pose, later.pose), 0.0, max(slip, 0.0), max(turned, 0.0))

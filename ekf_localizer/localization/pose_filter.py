@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from math import atan2, cos, hypot, pi, sin, tau
+from math import atan2, cos, hypot, pi, remainder, sin, tau
 from typing import TypeAlias
 
 import numpy as np
@@ -33,6 +33,13 @@ def belief_from(mean: Array, P: Array) -> Belief:
 def covariance_of(beliefs: Belief | Array) -> Array:
     """The 3 × 3 matrix of one belief, or of each row of an array of them."""
     return np.asarray(beliefs)[..., [[3, 6, 7], [6, 4, 8], [7, 8, 5]]]
+
+
+def differs(belief: Belief, other: Belief) -> bool:
+    """By two standard deviations of `other`, or by being twice as wide."""
+    spread, yaw_spread = 4 * (other[3] + other[4]), 4 * other[5]
+    apart, turned = hypot(belief[0] - other[0], belief[1] - other[1]), remainder(belief[2] - other[2], tau)
+    return max(apart * apart, belief[3] + belief[4]) > spread or max(turned * turned, belief[5]) > yaw_spread
 
 
 def predict(belief: Belief, distance: float, turn: float, along: float, slip: float, yaw_noise: float) -> Belief:

@@ -33,7 +33,9 @@ class Sighting(NamedTuple):
     is_matched: bool
 
 
-def sighting_of(stamp: float, reckoned: DeadReckoning, sensor: SensorModel, seen: Detection, is_matched: bool) -> Sighting:
+def sighting_of(
+    stamp: float, reckoned: DeadReckoning, sensor: SensorModel, seen: Detection, is_matched: bool
+) -> Sighting:
     distance, bearing = seen
     on_vehicle = sensor[0] + distance * math.cos(bearing), sensor[1] + distance * math.sin(bearing), 0.0
     return Sighting(stamp, reckoned, compose(reckoned.pose, on_vehicle)[:2], distance, bearing, is_matched)
@@ -60,7 +62,9 @@ class Strangers:
         self._followed: list[Stranger] = []
         self._scan_number = 0
 
-    def add_scan(self, stamp: float, reckoned: DeadReckoning, sensor: SensorModel, unmatched: Iterable[Detection]) -> None:
+    def add_scan(
+        self, stamp: float, reckoned: DeadReckoning, sensor: SensorModel, unmatched: Iterable[Detection]
+    ) -> None:
         self._scan_number += 1
         if self._followed:
             self._followed = [one for one in self._followed[-MOST_STRANGERS:] if self._is_alive(one, stamp)]

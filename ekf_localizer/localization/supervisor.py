@@ -6,14 +6,13 @@ import math
 from collections.abc import Generator
 from typing import NamedTuple
 
-from ekf_localizer.estimation.geometry import between
 from ekf_localizer.localization import pattern_search
 from ekf_localizer.localization.fusion import ScanResult
 from ekf_localizer.localization.landmark_map import LandmarkMap
 from ekf_localizer.localization.measurements import DEAD_RECKONING, INITIALIZING, LOST, TRACKING, DeadReckoning
 from ekf_localizer.localization.pattern import build_pattern
 from ekf_localizer.localization.pattern_search import Neighbourhood, Verdict
-from ekf_localizer.localization.pose_filter import Belief, moved_by
+from ekf_localizer.localization.pose_filter import Belief
 from ekf_localizer.localization.sightings import Evidence, Sightings
 
 FIX_LIFETIME = 1.0  # s for which a fused landmark vouches for the pose
@@ -32,11 +31,6 @@ class Relocation(NamedTuple):
     belief: Belief  # at the time of `dead_reckoning`
     dead_reckoning: DeadReckoning
     is_proven: bool  # else only the likeliest pose near the present one
-
-    def carried_to(self, now: DeadReckoning) -> Belief:
-        then = self.dead_reckoning
-        slip, turned = now.position_variance - then.position_variance, now.yaw_variance - then.yaw_variance
-        return moved_by(self.belief, between(then.pose, now.pose), 0.0, max(slip, 0.0), max(turned, 0.0))
 
 
 class Supervisor:
@@ -106,7 +100,7 @@ class Supervisor:
 
     def _weigh_matches(self, scan: ScanResult, prior: Belief, is_doubted: bool) -> None:
         matched, seen = len(scan.matches), len(scan.detections) - scan.ambiguous
-        self._is_contradicted = (matched == 0 and seen >= 2) or (matched == 1 and seen >= 4)
+        self._is_contradicted = scan.is_disputed or (matched == 0 and seen >= 2) or (matched == 1 and seen >= 4)
         if is_doubted or prior[3] + prior[4] > 2 * TRACKING_STD**2:
             self._witnesses = set()
         if matched and not is_doubted and not self._is_contradicted:

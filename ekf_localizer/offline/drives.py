@@ -27,7 +27,9 @@ class Recording(NamedTuple):
         return max(self.drives, key=len)
 
 
-def read_drives(bag: Bag, settings: LocalizerSettings, remaps: Mapping[str, str], excluded: Collection[str]) -> Recording:
+def read_drives(
+    bag: Bag, settings: LocalizerSettings, remaps: Mapping[str, str], excluded: Collection[str]
+) -> Recording:
     drives: list[Drive] = [[]]
 
     def take(measurement: Measurement) -> None:

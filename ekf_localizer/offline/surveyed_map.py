@@ -27,7 +27,7 @@ class SurveyedLandmark(NamedTuple):
 
 def surveyed_landmarks(result: Survey, old: LandmarkMap | None) -> list[SurveyedLandmark]:
     """Those of an old map come first, under their own ids. None is dropped: a vanished one may have been hidden."""
-    counts, unknown = result.counts.tolist(), (math.nan,) * 3
+    counts, unknown = result.fit.counts().tolist(), (math.nan,) * 3
 
     def measured(name: str, mark: int, state: str) -> SurveyedLandmark:
         (x, y), ((var_x, cov_xy), (_, var_y)) = result.fit.landmarks[mark].tolist(), result.covariances[mark].tolist()
@@ -44,7 +44,9 @@ def surveyed_landmarks(result: Survey, old: LandmarkMap | None) -> list[Surveyed
         for mark, index in moved.items():
             rows[index] = measured(old.ids[index], mark, MOVED)
         claimed = {*known, *moved}
-    numbers = itertools.count(1 + max((int(row.id) for row in rows if row.id.isdecimal() and len(row.id) < 20), default=0))
+    numbers = itertools.count(
+        1 + max((int(row.id) for row in rows if row.id.isdecimal() and len(row.id) < 20), default=0)
+    )
     return rows + [measured(str(next(numbers)), mark, NEW) for mark in range(len(counts)) if mark not in claimed]
 
 

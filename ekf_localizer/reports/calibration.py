@@ -28,18 +28,27 @@ def calibration_page(recording: Path, summary: Mapping[str, Any], result: Calibr
     page = Page('calibrate', recording, summary)
     page.section(
         'Parameters',
-        f'The fitted noise values were multiplied by {result.noise_inflation:.2f}, because errors that last from scan to '
-        'scan do not average out. That keeps the covariance honest, and puts the mean NIS below 2.',
+        f'The fitted noise values were multiplied by {result.noise_inflation:.2f}, as a margin, and because errors that last '
+        'from scan to scan do not average out. That keeps the covariance honest, and puts the mean NIS below 2.',
     )
     units, rows = {name: spec.unit for name, _, spec in schema.parameters(result.settings)}, []
     for name, entry in summary['parameters'].items():
         note = 'not determined: left as given' if name in summary['undetermined'] else ''
-        rows.append((name, entry['given'], entry['fitted'], float(f'{entry["std"] or math.nan:.2g}'), units[name], note))
+        rows.append(
+            (name, entry['given'], entry['fitted'], float(f'{entry["std"] or math.nan:.2g}'), units[name], note)
+        )
     page.table(('Parameter', 'Given', 'Fitted', '±', 'Unit', 'Note'), rows)
 
-    page.section('Before and after', 'The localizer under the given and the fitted parameters, on the shaded part: it was not fitted.')
+    page.section(
+        'Before and after',
+        'The localizer on the shaded part: under the given parameters, and under a second fit that left this part '
+        'out and took only its margin from the first. The parameters above are fitted to the whole drive.',
+    )
     before, after = summary['held_out']['before'], summary['held_out']['after']
-    page.table(('Figure', 'Before', 'After'), [(label, before.get(key, math.nan), after[key]) for key, label in FIGURES.items() if key in after])
+    page.table(
+        ('Figure', 'Before', 'After'),
+        [(label, before.get(key, math.nan), after[key]) for key, label in FIGURES.items() if key in after],
+    )
     figure, (ranges, bearings) = plots.time_series(('range innovation (m)', 'bearing innovation (°)'))
     start = result.after.scans[0, 0]
     for axes, column, scale in ((ranges, 'range_error', 1.0), (bearings, 'bearing_error', math.degrees(1))):

@@ -25,14 +25,20 @@ FIGURES = {
 }
 
 
-def survey_page(recording: Path, summary: Mapping[str, Any], result: Survey, landmarks: list[SurveyedLandmark], served: Coverage) -> str:
+def survey_page(
+    recording: Path, summary: Mapping[str, Any], result: Survey, landmarks: list[SurveyedLandmark], served: Coverage
+) -> str:
     page, fit = Page('survey', recording, summary), result.fit
-    page.section('Map', 'Each landmark should sit in one tight spot of detections. A smear or a double spot is a poor survey.')
+    page.section(
+        'Map', 'Each landmark should sit in one tight spot of detections. A smear or a double spot is a poor survey.'
+    )
     figure, axes = plots.plan_view()
     seen = plots.thinned(fit.keyframes.places(fit.poses, fit.geometry))
     axes.plot(seen.real, seen.imag, '.', markersize=2, color=plots.GREEN, label='detection')
     axes.plot(*plots.thinned(fit.poses)[:, :2].T, color=plots.GREY, linewidth=1, label='path')
-    plots.draw_landmarks(axes, [one.id for one in landmarks], np.array([one[1:3] for one in landmarks]), fit.poses[:, :2])
+    plots.draw_landmarks(
+        axes, [one.id for one in landmarks], np.array([one[1:3] for one in landmarks]), fit.poses[:, :2]
+    )
     marks = (
         ('too few in view', served.places[served.is_sparse], 'o', plots.ORANGE),
         ('ambiguous', served.places[served.is_ambiguous], 's', plots.BLUE),
@@ -41,8 +47,17 @@ def survey_page(recording: Path, summary: Mapping[str, Any], result: Survey, lan
     )
     for name, places, shape, colour in marks:
         if len(places):
-            axes.plot(*np.transpose(places), shape, color=colour, fillstyle='none', markersize=11 if shape == 'D' else 5, label=name)
-    plots.draw_ellipses(axes, [one[1:6] for one in landmarks if not math.isnan(one.var_x)], np.ptp(fit.landmarks, axis=0).max())
+            axes.plot(
+                *np.transpose(places),
+                shape,
+                color=colour,
+                fillstyle='none',
+                markersize=11 if shape == 'D' else 5,
+                label=name,
+            )
+    plots.draw_ellipses(
+        axes, [one[1:6] for one in landmarks if not math.isnan(one.var_x)], np.ptp(fit.landmarks, axis=0).max()
+    )
     plots.legend(axes)
     page.figure(figure, 'The surveyed map')
 

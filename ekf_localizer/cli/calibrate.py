@@ -55,18 +55,17 @@ def _summary(given: LocalizerSettings, result: Calibration, truth: Array | None)
         for figures, trial in ((before, result.before), (after, result.after)):
             errors = pose_errors(trial.poses, truth[(truth[:, 0] >= start) & (truth[:, 0] < end)])
             figures |= errors.summary() if errors else {}
-    warnings = [
-        f'The drive cannot determine {", ".join(name for name in undetermined if undetermined[name] == advice)}: left as given. {advice}'
-        for advice in dict.fromkeys(undetermined.values())
-    ]
+    warnings = []
+    for advice in dict.fromkeys(undetermined.values()):
+        names = ', '.join(name for name in undetermined if undetermined[name] == advice)
+        warnings.append(f'The drive cannot determine {names}: left as given. {advice}')
     if after['fused_share'] < before['fused_share'] - NOTICEABLE_LOSS:
-        warnings.append(
-            'Fewer detections are fused than before. Check the map, and record a longer drive before you use these values.'
-        )
+        warnings.append('Fewer detections are fused than before. Check the map, and calibrate on a longer drive.')
     verdict = (
-        f'{len(stds)} of {len(stds) + len(undetermined)} geometry values and the noise were fitted. Tested on a quarter of the drive that was '
-        f'left out of a second fit, {after["fused_share"]:.0%} of the detections are fused ({before["fused_share"]:.0%} before), and the range '
-        f'innovations are {after["range_innovation_rms"]:.3f} m ({before["range_innovation_rms"]:.3f} m before).'
+        f'{len(stds)} of {len(stds) + len(undetermined)} geometry values and the noise were fitted. '
+        f'On a quarter of the drive that was held out, {after["fused_share"]:.0%} of the detections are fused '
+        f'({before["fused_share"]:.0%} before), and the range innovations are {after["range_innovation_rms"]:.3f} m '
+        f'({before["range_innovation_rms"]:.3f} m before).'
     )
     return {
         'verdict': verdict,

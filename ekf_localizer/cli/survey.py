@@ -69,16 +69,14 @@ def _summary(
         verdict += f' The least certain is known to {max(math.sqrt(one.var_x + one.var_y) for one in new):.3f} m.'
     warnings = []
     if used < POOR_SHARE:
-        warnings.append(
-            'Many detections belong to no landmark. Tighten the detector parameters, and check the map against the site.'
-        )
+        warnings.append('Many detections belong to no landmark. Tighten the detector parameters, and check the map.')
     if sparse > NOTICEABLE_SHARE:
         warnings.append(
             f'Fewer than two landmarks are in view for {sparse:.0%} of the drive. Add some where the report shows.'
         )
     if ambiguous > NOTICEABLE_SHARE:
         warnings.append(
-            f'The pattern in view fits several places for {ambiguous:.0%} of the drive. Space the landmarks irregularly.'
+            f'The pattern in view fits several places for {ambiguous:.0%} of the drive. Space landmarks unevenly.'
         )
     if moved:
         warnings.append(
@@ -86,7 +84,7 @@ def _summary(
         )
     if vanished:
         warnings.append(
-            f'These landmarks were not found: {", ".join(one.id for one in vanished)}. If they are gone, delete their rows.'
+            f'These were not found: {", ".join(one.id for one in vanished)}. If they are gone, delete their rows.'
         )
     old_places = dict(zip(old.ids, old.points)) if old else {}
     return {

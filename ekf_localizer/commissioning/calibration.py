@@ -81,9 +81,7 @@ def calibrate(
             break
 
     def fitted(source: Adjustment, determined: Collection[str], inflation: float) -> LocalizerSettings:
-        return with_noise(
-            calibrated_settings(settings, mount, source, determined), source.noise.scaled(inflation, inflation)
-        )
+        return with_noise(calibrated_settings(settings, mount, source, determined), source.noise.scaled(inflation))
 
     progress('Allowing for correlated errors')
     corrected, trials = corrected_drive(drive, fit.geometry), {}
@@ -107,7 +105,7 @@ def calibrate(
 def _relabelled(fit: Adjustment, landmarks: LandmarkMap, start: tuple[int, Belief], previous: Labelling) -> Labelling:
     """Losing the looks that fit worst would tighten the noise, and so lose more: widen it until they stay."""
     for margin in LABELLING_MARGINS:
-        labelling = follow(fit.keyframes, landmarks, *start, fit.geometry, fit.noise.scaled(margin, margin))
+        labelling = follow(fit.keyframes, landmarks, *start, fit.geometry, fit.noise.scaled(margin))
         if labelling.share > previous.share - LOST_LABELS:
             break
     return labelling
@@ -162,7 +160,7 @@ def _first_labelling(
     keyframes: Keyframes, landmarks: LandmarkMap, starts: list[tuple[int, Belief]], given: Noise, progress: Progress
 ) -> tuple[tuple[int, Belief], Noise, Labelling]:
     tried = []
-    for noise in (given.at_least(LOOSER[0].scaled(0.1, 0.1)), *(given.at_least(floor) for floor in LOOSER)):
+    for noise in (given.at_least(LOOSER[0].scaled(0.1)), *(given.at_least(floor) for floor in LOOSER)):
         progress('Matching detections to the map')
         for start in starts:
             tried.append((start, noise, follow(keyframes, landmarks, *start, keyframes.first_guess, noise)))
@@ -188,8 +186,8 @@ def _refuse_if_unmatched(labelling: Labelling) -> None:
     matched = labels[labels >= 0]
     if labelling.share < LEAST_SHARE or len(matched) < FEWEST_DETECTIONS // 2:
         raise UserError(
-            f'only {labelling.share:.0%} of the {len(labels):,} detections match the map. Check that the map is of this site, '
-            'initial_pose and the detector parameters, and record a drive with more landmarks in view.'
+            f'only {labelling.share:.0%} of the {len(labels):,} detections match the map. Check that the map is of '
+            'this site, check initial_pose and the detector parameters, or record a drive with more landmarks in view.'
         )
     if len(set(matched.tolist())) < 2:
         raise UserError('only one landmark is seen, which cannot fix a pose. Record a drive that passes three or more.')

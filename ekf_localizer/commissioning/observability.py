@@ -29,7 +29,7 @@ LEAST_DISTANCE = 1.0  # m
 
 
 def unexcited(times: Array, poses: Array, is_used: Array) -> set[str]:
-    """By the motion itself. A fit's own error bars cannot be trusted here: noise in the inputs looks like information."""
+    """By the motion itself. A fit's own error bars would not do: noise in the inputs looks like information."""
     edges = np.unique(np.searchsorted(times, np.arange(0.0, times[-1], WINDOW)))
     seconds, kept = np.diff(times[edges]), is_used[edges[:-1]] & is_used[edges[1:]]
     steps = np.diff(poses[edges, 0] + 1j * poses[edges, 1]) * np.exp(-1j * poses[edges[:-1], 2])

@@ -51,9 +51,7 @@ def survey(drive: Drive, settings: LocalizerSettings, old: LandmarkMap | None, p
     progress('Learning the vehicle')
     fit.noise = fit_noise(fit)
     progress('Exploring again')
-    fit = _explored(
-        keyframes, start, fit.geometry, fit.noise.scaled(EXPLORING_MARGIN, EXPLORING_MARGIN), ODOMETRY_DOUBT / 4
-    )
+    fit = _explored(keyframes, start, fit.geometry, fit.noise.scaled(EXPLORING_MARGIN), ODOMETRY_DOUBT / 4)
 
     progress('Refining')
     left_out = []
@@ -64,7 +62,7 @@ def survey(drive: Drive, settings: LocalizerSettings, old: LandmarkMap | None, p
             _add_rare(fit)
         left_out += _vet(fit)
         if not is_last:
-            fit.noise = fit_noise(fit).at_least(EXPLORING_FLOOR.scaled(0.3, 0.3))
+            fit.noise = fit_noise(fit).at_least(EXPLORING_FLOOR.scaled(0.3))
         fit.solve()
     progress('Measuring the uncertainty')
     changes = extend(fit, old, given is not None) if old else None
@@ -89,8 +87,8 @@ def _explored(keyframes: Keyframes, start: Pose, geometry: Geometry, noise: Nois
 def _keep(fit: Adjustment, is_kept: Array) -> None:
     if is_kept.sum() < FEWEST_LANDMARKS:
         raise UserError(
-            f'the drive shows only {is_kept.sum()} landmarks that stand still and are seen for a while, and a map needs '
-            f'{FEWEST_LANDMARKS}. Drive past more of them, more slowly, or check the detector parameters.'
+            f'the drive shows only {is_kept.sum()} landmarks that stand still and are seen for a while, and a map '
+            f'needs {FEWEST_LANDMARKS}. Drive past more of them, more slowly, or check the detector parameters.'
         )
     fit.labels = np.append(np.where(is_kept, np.cumsum(is_kept) - 1, -1), -1)[fit.labels]
     fit.landmarks, fit.free_landmarks = fit.landmarks[is_kept], np.arange(is_kept.sum())
@@ -98,7 +96,9 @@ def _keep(fit: Adjustment, is_kept: Array) -> None:
 
 def _vet(fit: Adjustment) -> list[tuple[float, float, str]]:
     found = objections(fit)
-    left_out = [(*fit.landmarks[mark].tolist(), reason) for mark, reason in found.items()]
+    left_out = [
+        (float(fit.landmarks[mark, 0]), float(fit.landmarks[mark, 1]), reason) for mark, reason in found.items()
+    ]
     _keep(fit, ~np.isin(np.arange(len(fit.landmarks)), list(found)))
     return left_out
 

@@ -40,10 +40,10 @@ class Noise(NamedTuple):
     @classmethod
     def of(cls, settings: LocalizerSettings) -> Noise:
         motion, landmarks = settings.motion, settings.landmarks
-        return cls(*(getattr(motion, name) for name in cls._fields[:6]), landmarks.range_std, landmarks.bearing_std)
+        return cls._make(getattr(motion if hasattr(motion, name) else landmarks, name) for name in cls._fields)
 
-    def scaled(self, motion: float, sensor: float) -> Noise:
-        return Noise(*(value * motion for value in self[:6]), self.range_std * sensor, self.bearing_std * sensor)
+    def scaled(self, factor: float) -> Noise:
+        return Noise._make(value * factor for value in self)
 
     def at_least(self, floor: Noise) -> Noise:
         return Noise(*map(max, self, floor))

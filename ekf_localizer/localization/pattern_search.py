@@ -170,8 +170,8 @@ def _seed(
     pairs = np.column_stack([rows, neighbours[rows, columns]])
     misfit = (distances[rows, columns] - length) ** 2 / variance
     # The pair's likelihood, integrated over all poses.
-    log_weights = 2 * math.log((1 - CLUTTER_SHARE) / (CLUTTER_SHARE * landmarks.density))
-    log_weights -= misfit / 2 + math.log(math.sqrt(math.tau * variance) * length)
+    both_matched = 2 * math.log((1 - CLUTTER_SHARE) / (CLUTTER_SHARE * landmarks.density))
+    log_weights = both_matched - misfit / 2 - math.log(math.sqrt(math.tau * variance) * length)
 
     points, places = pattern.points @ [1, 1j], landmarks.positions.view(complex)[:, 0][pairs]
     turn, shift = _laid_on(points[list(anchors)], places)

@@ -69,7 +69,7 @@ def reconsider(
     landmarks: LandmarkMap,
     settings: LandmarkSettings,
 ) -> SecondThoughts:
-    """`association` is the plain reading of this scan from `prior`. It stays chosen unless a rival is clearly better."""
+    """`association` is the plain reading of this scan from `prior`. It stands unless a rival is clearly better."""
 
     def extended(line: Line, belief: Belief, matches: Sequence[Match]) -> Line:
         recent = {landmark: then for landmark, then in line.matched_at.items() if stamp - then < REPEAT_TIME}

@@ -105,13 +105,13 @@ def point_cloud(payload: bytes) -> dict[str, Array]:
     height, width, field_count = reader.numbers('3I', 4)
     limits.check_count(height * width, limits.CLOUD_POINTS, 'points')
     limits.check_count(field_count, MOST_FIELDS, 'fields')
-    fields = [(reader.name().lower(), *reader.numbers('IB3xI', 4)) for _ in range(field_count)]
+    fields = [(reader.name().lower(), reader.numbers('IB3xI', 4)) for _ in range(field_count)]
     order = '>' if reader.numbers('B', 1)[0] else '<'
     point_step, row_step, size = reader.numbers('3I', 4)
     data = reader.array('u1', size)
     row_step = max(row_step, width * point_step)
     columns = {}
-    for name, offset, datatype, _ in fields:
+    for name, (offset, datatype, _) in fields:
         if datatype not in FIELD_TYPES:
             continue
         dtype = np.dtype(order + FIELD_TYPES[datatype])

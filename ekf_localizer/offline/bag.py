@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 import tempfile
-from collections.abc import Collection, Iterator
+from collections.abc import Callable, Collection, Iterator
 from contextlib import ExitStack, suppress
 from pathlib import Path
 
@@ -14,7 +14,11 @@ from ekf_localizer.offline import mcap, ros1, sqlite
 from ekf_localizer.offline.storage import Message, Storage, Topic, zstd
 
 ZSTD_MAGIC = b'\x28\xb5\x2f\xfd'
-READERS = {mcap.MAGIC: mcap.McapFile, sqlite.MAGIC: sqlite.SqliteFile, ros1.MAGIC: ros1.Ros1File}
+READERS: dict[bytes, Callable[[Path, Path], Storage]] = {
+    mcap.MAGIC: mcap.McapFile,
+    sqlite.MAGIC: sqlite.SqliteFile,
+    ros1.MAGIC: ros1.Ros1File,
+}
 STORAGE_NAME = re.compile(r'.*\.(mcap|db3|bag)(\.zstd)?')
 
 

@@ -157,13 +157,14 @@ class McapFile:
         if block.compression not in ('', 'zstd', 'lz4'):
             self._warn('has a chunk that is damaged, or compressed in an unknown way. It was skipped')
             return b''
+        damage = zstd().ZstdError if block.compression == 'zstd' else RuntimeError
         try:
             # Streaming decompressors give what they can of a chunk that is cut.
             if block.compression == 'zstd':
                 data = zstd().ZstdDecompressor().decompress(data, most + 1)
             elif block.compression == 'lz4':
                 data = _inflate_lz4(data, most + 1)
-        except zstd().ZstdError if block.compression == 'zstd' else RuntimeError:
+        except damage:
             self._warn('has a damaged chunk. It was skipped')
             return b''
         if len(data) > most:

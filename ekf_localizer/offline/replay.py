@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 from collections.abc import Collection, Mapping, Sequence
 
 from ekf_localizer.errors import UserError
@@ -30,6 +31,7 @@ def replay(
         static = sources.pop(topics[STATIC.topic])
         for time, _, payload in bag.messages([topics[STATIC.topic]]):
             intake.receive(static, payload, time * 1e-9)
+    gc.freeze()  # or the collector walks all the imported modules again and again
     total, receive = sum(bag.topics[topic].messages for topic in sources), intake.receive
     for time, topic, payload in progress(bag.messages(sources), total, 'Replaying'):
         source = sources[topic]

@@ -32,7 +32,7 @@ def read_pose_truth(source: str, bag: Bag) -> Array:
         rows = _from_topic(bag, topic)
     elif Path(source).exists():
         table = read_table(Path(source), ('t', 'x', 'y'), ALIASES, HEADLESS)
-        rows = [(*required(row, ('t', 'x', 'y')), _yaw(row)) for row in table]
+        rows = [_pose(row) for row in table]
     else:
         raise UserError(f'--truth {source} is neither a file nor a topic. {bag.listing()}')
     if not rows:
@@ -51,13 +51,18 @@ def optional(row: Row, name: str) -> float:
     return math.nan if row.cells.get(name, '').lower() in ABSENT else required(row, (name,))[0]
 
 
+def _pose(row: Row) -> tuple[float, float, float, float]:
+    t, x, y = required(row, ('t', 'x', 'y'))
+    return t, x, y, _yaw(row)
+
+
 def _yaw(row: Row) -> float:
     if 'yaw' in row.cells or not all(name in row.cells for name in QUATERNION):
         return optional(row, 'yaw')
     return rotations.yaw_of(required(row, QUATERNION))
 
 
-def _from_topic(bag: Bag, topic: str) -> list[tuple[float, ...]]:
+def _from_topic(bag: Bag, topic: str) -> list[tuple[float, float, float, float]]:
     kind, rows = bag.topics[topic].kind, []
     if kind not in (kinds.ODOMETRY, kinds.POSE, kinds.POSE_WITH_COVARIANCE):
         raise UserError(f'--truth {topic} is a {kind}. It must be an Odometry or a stamped pose.')
@@ -97,7 +102,7 @@ def rms(values: Array) -> float:
 
 
 def pose_errors(poses: Array, truth: Array) -> PoseErrors | None:
-    """`poses` has rows of t and a pose or a belief. Of a looped bag the last pass counts. None if no times are shared."""
+    """`poses` has rows of t and a pose or a belief. A looped bag's last pass counts. None if no times are shared."""
     restarts = np.flatnonzero(np.diff(poses[:, 0]) <= 0)
     poses = poses[restarts[-1] + 1 :] if len(restarts) else poses
     if len(poses) < 2:

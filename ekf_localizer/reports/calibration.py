@@ -28,8 +28,8 @@ def calibration_page(recording: Path, summary: Mapping[str, Any], result: Calibr
     page = Page('calibrate', recording, summary)
     page.section(
         'Parameters',
-        f'The fitted noise values were multiplied by {result.noise_inflation:.2f}, as a margin, and because errors that last '
-        'from scan to scan do not average out. That keeps the covariance honest, and puts the mean NIS below 2.',
+        f'The fitted noise values were multiplied by {result.noise_inflation:.2f}, as a margin, and because errors '
+        'that last from scan to scan do not average out. The mean NIS is then below 2, by design.',
     )
     units, rows = {name: spec.unit for name, _, spec in schema.parameters(result.settings)}, []
     for name, entry in summary['parameters'].items():

@@ -84,13 +84,11 @@ def print_live_errors(simulation: Simulation, poses: list[bytes], clouds: list[b
         sys.exit('The nodes published nothing. Does a firewall block UDP on the loopback interface?')
     pose, track = localizer.summary(), tracker.summary()
     print(f'localizer_node: {len(poses)} poses; RMSE {pose["rmse"]:.3f} m and {np.degrees(pose["yaw_rmse"]):.2f}°')
-    print(
-        f'tracker_node: {len(clouds)} frames; RMSE of the movers {track["rmse"]:.2f} m and {track["velocity_rmse"]:.2f} m/s'
-    )
+    print(f'tracker_node: {len(clouds)} frames; movers at {track["rmse"]:.2f} m, {track["velocity_rmse"]:.2f} m/s RMSE')
 
 
 def write_reports(out: Path, simulation: Simulation, poses: list[bytes]) -> None:
-    """By replay, which sees the innovations too. The tracker's gets the live poses, to be in the map as the node was."""
+    """By replay, which sees the innovations too. The tracker's gets the live poses, as the node did."""
     command_line(
         ['localize', *_words(out / 'bag', params=out / 'params.yaml', truth=out / 'truth.csv', out=out / 'localize')]
     )

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 import time
 import traceback
 from collections.abc import Callable
@@ -85,6 +86,7 @@ def spin(build: Callable[[], EngineNode], should_stop: ShouldStop) -> None:
     with ros_context():
         node, executor = build(), cheapest_executor()
         executor.add_node(node)
+        gc.freeze()  # a full collection over the map and the modules would stall a scan
         try:
             # Not spin(): the EventsExecutor's ignores signals, and was seen to use a whole core.
             while not should_stop():

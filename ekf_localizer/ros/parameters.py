@@ -20,7 +20,7 @@ class Parameters(Generic[Settings]):
     def __init__(self, node: Node, defaults: Settings, retune: Callable[[Settings], None]) -> None:
         for path in parameter_files():
             check_addressed_to(path, node.get_fully_qualified_name())
-        given = {name: one.value for name, one in node.get_parameters_by_prefix('').items()}
+        given = {name: node.get_parameter(name).value for name in node.get_parameters_by_prefix('')}
         given = {name: value for name, value in given.items() if name.partition('.')[0] not in ROS_OWN}
         self.settings: Settings = applied(defaults, given)
         self._retune: Callable[[Settings], None] = retune

@@ -13,6 +13,7 @@ from rosbags.typesys import Stores, get_typestore
 from ekf_localizer.settings import schema
 from ekf_localizer.settings.localizer import LocalizerSettings
 from ekf_localizer.settings.parameter_file import parameter_file_text
+from ekf_localizer.simulation.driving import owner_values
 from ekf_localizer.simulation.vehicle import KINDS, Recorded, Simulation
 
 NEVER = QosTime(0, 0)
@@ -40,22 +41,6 @@ def write_bag(path: Path, messages: Iterable[Recorded]) -> Path:
                 )
             writer.write(connections[topic], round(arrival * 1e6) * 1000, payload)
     return path
-
-
-def owner_values(simulation: Simulation) -> dict[str, object]:
-    """What an owner would know: the start, the sensors' nominal noise, and the kind of landmark."""
-    rig = simulation.rig
-    return {
-        **{f'initial_pose.{name}': round(value, 4) for name, value in zip(('x', 'y', 'yaw'), simulation.pose_at(0.0))},
-        'initial_pose.xy_std': 0.1,
-        'initial_pose.yaw_std': 0.05,
-        'motion.speed_std': max(rig.speed_std, 0.01),
-        'motion.gyro_std': max(rig.gyro_std, 0.005),
-        'landmarks.range_std': max(1.5 * rig.range_std, 0.02),
-        'landmarks.bearing_std': max(rig.bearing_std, 0.003),
-        'detector.min_intensity': 100.0,
-        'detector.landmark_radius': simulation.world.pole_radius,
-    }
 
 
 def write_case(folder: Path, simulation: Simulation) -> Path:

@@ -29,7 +29,7 @@ KINDS = {
     '/odometry/filtered': kinds.ODOMETRY,
     '/initialpose': kinds.POSE_WITH_COVARIANCE,
 }
-RING_ELEVATIONS = np.radians([-15.0, 15.0])
+RING_ELEVATIONS = -math.radians(15), math.radians(15)
 LIDAR_HEIGHT = 0.8  # m, of one with several rings
 
 

@@ -32,7 +32,7 @@ def note_outlines(records: Array, rows: Array, stamp: float, sizes: Array, has_m
 
 
 def is_adrift(records: Array, now: float) -> Array:
-    """An outline that never proved to move and is now unseen: the velocity that it got by sliding would carry it off."""
+    """An outline that never proved to move and is now unseen: the velocity from its sliding would carry it off."""
     return (records['id'] > 0) & (records['misses'] == 1) & (records['motion_votes'] == 0) & ~is_believed(records, now)
 
 

@@ -1,0 +1,1 @@
+"""Speed, memory and statistics on simulated data: python -m benchmarks [NAME...]"""

@@ -47,7 +47,7 @@ class Localizer:
         self._timeline: Timeline[Fusion, Measurement] | None = None
         self._pacer = Pacer(self.settings.frequency)
         self._next_belief = initial_belief(self.settings.initial_pose)
-        self.supervisor = Supervisor(self.landmarks, has_pose=self._next_belief is not None)
+        self.supervisor = Supervisor(self.landmarks, INITIALIZING if self._next_belief is None else DEAD_RECKONING)
         self.now = -math.inf
 
     def add(self, measurement: Measurement) -> Estimate | None:
@@ -63,7 +63,7 @@ class Localizer:
             self.now = measurement.stamp
         if is_scan:
             self._review(timeline.state_after(count))
-        if self.supervisor.wants_slices:
+        if self.supervisor.search:
             self._continue_search(timeline)
         return self.estimate() if is_due else None
 
@@ -112,11 +112,11 @@ class Localizer:
         if relocation is not None:
             self.relocations += 1
             belief = relocation.dead_reckoning.carry(relocation.belief, timeline.newest_state().dead_reckoning)
-            self._reset_pose(belief, INITIALIZING if relocation.is_proven else LOST)
+            self._reset_pose(belief, relocation.status)
 
-    def _reset_pose(self, belief: Belief | None, unconfirmed_status: str) -> None:
+    def _reset_pose(self, belief: Belief | None, first_status: str) -> None:
         self.pose_resets += 1
-        self.supervisor.start_over(self.now, unconfirmed_status)
+        self.supervisor.start_over(self.now, first_status)
         if self._timeline is None:
             self._next_belief = belief
         else:

@@ -27,6 +27,9 @@ class Evidence(NamedTuple):
     explained: int
 
 
+NO_EVIDENCE = Evidence([], 0, 0)
+
+
 class Sightings:
     def __init__(self) -> None:
         self._matched: dict[int, tuple[ScanResult, int]] = {}  # by landmark, oldest first
@@ -44,11 +47,22 @@ class Sightings:
             unmatched = [seen for index, seen in enumerate(scan.detections) if index not in matched]
         self._strangers.add_scan(scan.stamp, scan.dead_reckoning, scan.sensor, unmatched)
 
+    def adopts_stranger(self, scan: ScanResult) -> bool:
+        seen = (
+            sighting_of(scan.stamp, scan.dead_reckoning, scan.sensor, scan.detections[match[0]], True)
+            for match in scan.matches
+        )
+        return any(
+            math.dist(one.place, other.place) < 2 * FOLLOWING_DISTANCE
+            for one in seen
+            for other in self._strangers.steady()
+        )
+
     def evidence(self, now: float, is_lost: bool) -> Evidence:
         """Once the pose `is_lost`, matches are needed as well: they may prove it right after all."""
         strangers = self._strangers.steady()
         if not strangers and not is_lost:
-            return Evidence([], 0, 0)
+            return NO_EVIDENCE
         everything = sorted(
             [*self._matched_sightings(now), *strangers], key=lambda one: (-one.stamp, not one.is_matched)
         )

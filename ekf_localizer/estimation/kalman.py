@@ -53,7 +53,7 @@ def inverted(S: Array) -> tuple[Array, Array]:
     else:
         adjugate = picked[..., 0, :] * picked[..., 1, :] - picked[..., 2, :] * picked[..., 3, :]
     determinant = (entries[..., :size] * adjugate[..., :size]).sum(axis=-1)
-    return (adjugate / determinant[..., None]).reshape(S.shape), determinant
+    return (adjugate / np.where(determinant, determinant, np.nan)[..., None]).reshape(S.shape), determinant
 
 
 def propagate(P: Array, F: Array, Q: Array) -> Array:

@@ -23,7 +23,7 @@ from ekf_localizer.settings.localizer import LandmarkSettings
 RISKY = 9.0  # det S over det R
 MOST_RIVALS = 5
 DEPTH = 14.0  # how much less likely, in logarithms, a rival may be
-REPEAT_WEIGHT = 0.15  # of another look at a landmark just matched: a thing mistaken for it would be seen again too
+# Looks at one landmark count as one for this long, since a thing mistaken for it would be seen again as well.
 REPEAT_TIME = 3.0  # s
 PATIENCE = 60.0  # s
 DISPUTING_LEAD, DISPUTING_DISTANCE = 6.0, 0.75  # in logarithms, and m
@@ -73,7 +73,8 @@ def reconsider(
 
     def extended(line: Line, belief: Belief, matches: Sequence[Match]) -> Line:
         recent = {landmark: then for landmark, then in line.matched_at.items() if stamp - then < REPEAT_TIME}
-        gain = sum(match_gain(match[2], sensor) * (REPEAT_WEIGHT if match[1] in recent else 1.0) for match in matches)
+        novelty = (min((stamp - recent.get(match[1], -math.inf)) / REPEAT_TIME, 1.0) for match in matches)
+        gain = sum(match_gain(match[2], sensor) * share for match, share in zip(matches, novelty))
         return Line(line.score + gain, belief, line.belief, matches, recent | {match[1]: stamp for match in matches})
 
     parents = [Line(0.0, prior, prior, (), {}) if before is None else before.chosen._replace(belief=prior)]

@@ -17,6 +17,7 @@ from ekf_localizer.localization.strangers import (
 )
 
 MOST_IN_PATTERN = 12
+FEWEST_IN_VIEW = 5
 
 
 class Evidence(NamedTuple):
@@ -25,6 +26,12 @@ class Evidence(NamedTuple):
     sightings: list[Sighting]  # newest first
     unexplained: int
     explained: int
+
+    def in_view(self, now: float) -> Evidence:
+        """Only the present sightings, if they are enough: after a skid the older ones lie in the wrong places."""
+        present = [one for one in self.sightings if now - one.stamp < STEADY_TIME]
+        explained = sum(one.is_matched for one in present)
+        return Evidence(present, len(present) - explained, explained) if len(present) >= FEWEST_IN_VIEW else self
 
 
 NO_EVIDENCE = Evidence([], 0, 0)

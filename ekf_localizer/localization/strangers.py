@@ -13,6 +13,7 @@ from ekf_localizer.localization.pose_filter import SensorModel
 
 STEADY_HITS = 4
 STEADY_TIME = 0.35  # s
+STEADY_TIME_AFTER_MOVING = 1.2  # s
 MEMORY = 30.0  # s
 FOLLOWING_DISTANCE = 0.3  # m between scans, beyond the noise
 STANDING_DISTANCE = 0.15  # m, beyond the noise and the drift
@@ -47,14 +48,17 @@ class Stranger:
         self.scan_number = scan_number
         self.hits = 1
         self.is_steady = False
+        self._time_to_prove = STEADY_TIME
 
     def follow(self, sighting: Sighting, scan_number: int, noise: float) -> None:
         self.last, self.scan_number = sighting, scan_number
         self.hits += 1
         age = sighting.stamp - self.first.stamp
         allowed = STANDING_DISTANCE + min(noise, 0.3) + (DRIFT_SPEED + DRIFT_YAW_RATE * sighting.distance) * age
-        stands = math.dist(sighting.place, self.first.place) <= allowed
-        self.is_steady = stands and self.hits >= STEADY_HITS and age >= STEADY_TIME
+        if math.dist(sighting.place, self.first.place) > allowed:
+            # It walks, or the wheels spin. Either may stop, so the test starts again.
+            self.first, self.hits, self._time_to_prove, age = sighting, 1, STEADY_TIME_AFTER_MOVING, 0.0
+        self.is_steady = self.hits >= STEADY_HITS and age >= self._time_to_prove
 
 
 class Strangers:

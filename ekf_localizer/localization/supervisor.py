@@ -35,6 +35,7 @@ class Supervisor:
     def __init__(self, landmarks: LandmarkMap, first_status: str) -> None:
         self._landmarks = landmarks
         self.is_ambiguous = False
+        self._searches = 0
         self._reviewed = self._searched = self._sliced = -math.inf
         self.start_over(-math.inf, first_status)
 
@@ -64,7 +65,9 @@ class Supervisor:
         if has_grounds and self.search is None and (may_relocalize or scan.prior is None):
             is_urgent = scan.prior is None or confidence.is_lost or confidence.is_doubted
             if scan.stamp - self._searched >= (SEARCH_PERIOD if is_urgent else CHECK_PERIOD):
-                self.search = self._searching(self._evidence, scan, bias_variance)
+                self._searches += 1
+                evidence = self._evidence if self._searches % 2 else self._evidence.in_view(scan.stamp)
+                self.search = self._searching(evidence, scan, bias_variance)
                 self._sliced = scan.stamp - MOST_SLICES * SLICE_PERIOD
 
     def continue_search(self, now: float) -> Relocation | None:

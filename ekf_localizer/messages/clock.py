@@ -34,7 +34,8 @@ class Clock:
         self, history_length: float, deliver: Callable[[Input, float, bytes], None], restart: Callable[[], None]
     ) -> None:
         self.now = -math.inf
-        self.resets = 0
+        self.restarts = 0
+        self.resets = 0  # those restarts that were not the mending of a false start
         self._history_length = history_length
         self._deliver = deliver
         self._restart = restart
@@ -112,6 +113,7 @@ class Clock:
         # A leader that speaks up for the first time shows that the time so far was another driver's mistake.
         was_led = any(source.leads for source in self._admitted)
         if self._admitted and (start < self.now or (leading and not was_led)):
+            self.restarts += 1
             self.resets += was_led or not leading
             for source in self._admitted:
                 source.newest_admitted = -math.inf

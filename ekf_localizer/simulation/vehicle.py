@@ -165,7 +165,7 @@ class Simulation:
         if rig.lidar_topic == '/scan':
             return driver_messages.scan(stamp, angles, rig.sweep_time, rig.reach, ranges, intensities)
         slopes = np.tan(np.linspace(*RING_ELEVATIONS, rig.rings))[:, None]
-        to_ground = np.where(slopes < 0, -LIDAR_HEIGHT / slopes, np.inf)
+        to_ground = np.where(slopes < 0, LIDAR_HEIGHT / np.maximum(-slopes, 1e-9), np.inf)
         level = np.minimum(ranges, to_ground)
         level[level > rig.reach] = np.nan
         columns = {'x': level * np.cos(angles), 'y': level * np.sin(angles), 'z': level * slopes}

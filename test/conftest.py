@@ -1,0 +1,43 @@
+import os
+
+os.environ.setdefault('OPENBLAS_NUM_THREADS', '1')
+
+import pytest  # noqa: E402
+from hypothesis import HealthCheck, settings  # noqa: E402
+from support import drive  # noqa: E402
+
+from ekf_localizer.cli.main import main  # noqa: E402
+from ekf_localizer.simulation.recording import write_case  # noqa: E402
+
+settings.register_profile('seeded', derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck))
+settings.load_profile('seeded')
+
+
+@pytest.fixture(scope='session')
+def case(tmp_path_factory):
+    """A short drive among poles, as the files that a user would have."""
+    return write_case(tmp_path_factory.mktemp('case'), drive(8.0))
+
+
+@pytest.fixture
+def run(tmp_path, capsys):
+    """Runs a command that must succeed, and returns its output folder."""
+
+    def succeed(*words, out='out', report=False):
+        code = main([*map(str, words), '--out', str(tmp_path / out), *([] if report else ['--no-report'])])
+        assert code == 0, capsys.readouterr().err
+        return tmp_path / out
+
+    return succeed
+
+
+@pytest.fixture
+def refusal(tmp_path, capsys):
+    """Runs a command that must exit 2, and returns its message."""
+
+    def fail(*words, out='out'):
+        capsys.readouterr()
+        assert main([*map(str, words), '--out', str(tmp_path / out), '--no-report']) == 2
+        return capsys.readouterr().err
+
+    return fail

@@ -1,0 +1,171 @@
+"""Finding the pose, losing it, and saying which."""
+
+import dataclasses
+
+import numpy as np
+import pytest
+from support import EPOCH, detections_drive, edited, inserted, localize, restamp, without
+
+from ekf_localizer.localization.localizer import Localizer
+from ekf_localizer.localization.measurements import Observation, WheelSample
+from ekf_localizer.localization.pose_filter import belief_at
+from ekf_localizer.messages import encode
+from ekf_localizer.settings import schema
+from ekf_localizer.settings.localizer import LocalizerSettings
+from ekf_localizer.simulation.driving import map_of
+from ekf_localizer.simulation.world import Mover, Route, figure_of_eight, scattered_poles, straight
+from ekf_localizer.simulation.yard import POLES
+
+GRID = [complex(x, y) for x in range(-24, 25, 6) for y in range(-15, 16, 6)]
+WRONG_START = {'initial_pose.x': 5.0, 'initial_pose.y': -3.0, 'initial_pose.yaw': 2.0}
+
+
+def claims_are_true(result, within=0.3):
+    return all(error < within for error, one in zip(result.errors, result.estimates) if one.status == 'tracking')
+
+
+def carried_off(simulation, at, skip):
+    """The drive with `skip` seconds cut out, and the messages that a vehicle would get from that."""
+    messages = [one for one in simulation.messages() if not at <= one.arrival - EPOCH < at + skip]
+    for topic in {one.topic for one in messages} - {'/tf_static'}:
+        messages = edited(messages, topic, lambda message: restamp(message, -skip), start=at)
+    route = simulation.route
+    return dataclasses.replace(simulation, route=Route(route.curve, lambda t: route.progress(t + skip * (t >= at - 1e-6)))), messages
+
+
+@pytest.mark.parametrize('seed', range(4))
+def test_a_cold_start_among_false_detections(seed):
+    route = figure_of_eight(28.0, 12.0, 40.0, phase=1.5 * seed)
+    result = localize(detections_drive(5.0, route=route, clutter=4, seed=seed, gyro_bias=0.02), knows_start=False)
+    assert result.between(2.0).statuses == {'tracking'}
+    assert claims_are_true(result)
+
+
+def test_landmarks_are_gathered_where_a_scan_shows_only_one_or_two():
+    simulation = detections_drive(20.0, reach=6.5, field_of_view=np.pi)
+    result = localize(simulation, knows_start=False)
+    assert result.pipeline.localizer.statistics.detections < 1.5 * 200
+    assert 'tracking' in result.statuses
+    assert claims_are_true(result)
+
+
+def test_a_cold_start_on_ten_thousand_landmarks():
+    near = scattered_poles(1, 40, 50.0, 30.0)
+    far = np.random.default_rng(0).uniform(-300, 300, (10_000, 2)) @ [1, 1j]
+    result = localize(detections_drive(6.0, poles=near, reach=12.0), knows_start=False, landmarks=map_of([*far[abs(far) > 35], *near]))
+    assert result.estimates[-1].status == 'tracking'
+    assert claims_are_true(result)
+
+
+def test_a_grid_is_ambiguous_until_a_pose_is_given():
+    simulation = detections_drive(8.0, poles=GRID, reach=10.0)
+    waiting = localize(simulation, knows_start=False)
+    assert waiting.estimates == []
+    assert 'ambiguous' in waiting.advice
+    hint = encode.pose(0.0, 'map', belief_at(np.add(simulation.pose_at(4.0), (0.4, -0.3, 0.05)), 0.5, 0.26))
+    settled = localize(simulation, inserted(simulation.messages(), (EPOCH + 4, '/initialpose', hint)), knows_start=False)
+    assert settled.between(5.0).statuses == {'tracking'}
+    assert claims_are_true(settled)
+
+
+def test_the_map_of_another_site_gives_no_claim():
+    result = localize(detections_drive(15.0), knows_start=False, landmarks=map_of(scattered_poles(5, 14, 36.0, 20.0)))
+    assert 'tracking' not in result.statuses
+
+
+def test_it_recovers_from_a_kidnapping():
+    result = localize(*carried_off(detections_drive(22.0), at=6.0, skip=11.0))
+    assert claims_are_true(result.between(6.05))
+    assert result.between(8.0).statuses == {'tracking'}
+
+
+def test_kidnapped_on_a_grid_it_says_lost_and_claims_nothing():
+    result = localize(*carried_off(detections_drive(40.0, poles=GRID, reach=10.0), at=6.0, skip=11.0))
+    assert 'tracking' not in result.between(6.05).statuses
+    assert result.estimates[-1].status == 'lost'
+    assert result.estimates[-1].belief[3] > 50
+
+
+def test_it_recovers_from_a_long_skid():
+    def spin(message):
+        message.twist.twist.linear.x += 2.5
+
+    simulation = detections_drive(12.0)
+    result = localize(simulation, edited(simulation.messages(), '/odom', spin, 5.0, 7.0))
+    assert result.between(5.0, 7.0).errors.max() > 0.5
+    assert result.between(9.0).errors.max() < 0.1
+
+
+def test_it_recovers_from_a_wrong_initial_pose():
+    result = localize(detections_drive(4.0), values=WRONG_START)
+    assert claims_are_true(result)
+    assert result.between(2.0).statuses == {'tracking'}
+
+
+def test_without_relocalize_it_keeps_a_wrong_pose_but_does_not_claim_it():
+    result = localize(detections_drive(4.0), values={**WRONG_START, 'relocalize': False})
+    assert result.statuses == {'dead_reckoning'}
+
+
+def test_a_blind_spell_is_dead_reckoning_with_an_honest_covariance():
+    simulation = detections_drive(16.0, gyro_bias=0.01)
+    result = localize(simulation, without(simulation.messages(), '/landmark_detections', 4.0, 13.0))
+    blind = result.between(5.1, 13.0)
+    spreads = np.array([np.sqrt(one.belief[3] + one.belief[4]) for one in blind.estimates])
+    assert blind.statuses == {'dead_reckoning'}
+    assert spreads[-1] > 3 * spreads[0]
+    assert (blind.errors < 2.5 * spreads).all()
+    assert result.between(14.0).statuses == {'tracking'}
+
+
+@pytest.mark.parametrize('reach', [18.0, 5.0])
+def test_people_in_vests_trigger_no_recovery(reach):
+    vests = [Mover(straight(2 + 1j, 1e-9 + 0j)), Mover(straight(-2 + 2j, 1.2 + 0.2j)), Mover(straight(3 - 2j, 0.4 + 0.9j))]
+    result = localize(detections_drive(12.0, movers=vests, reach=reach))
+    assert result.pipeline.localizer.relocations == 0
+    assert 'lost' not in result.statuses
+    assert result.errors.max() < 0.2
+
+
+@pytest.mark.parametrize('poles', [[POLES[5] + 0.8, *POLES[:5], *POLES[6:]], [*POLES[:5], *POLES[6:]]], ids=['moved', 'removed'])
+def test_a_landmark_that_keeps_disagreeing_is_named(poles):
+    result = localize(detections_drive(45.0, poles=poles), landmarks=map_of(POLES))
+    assert result.pipeline.localizer.statistics.disagreeing() == ['6']
+    assert 'where the map has them: 6.' in result.advice
+    assert result.rmse < 0.05
+
+
+def test_a_wrong_match_after_a_blind_spell_is_taken_back():
+    values = {'initial_pose.x': 0, 'initial_pose.y': 0, 'initial_pose.yaw': 0, 'initial_pose.xy_std': 0.6, 'initial_pose.yaw_std': 0.01}
+    localizer = Localizer(schema.updated(LocalizerSettings(), values), map_of([5 + 0j, 5j, -5 + 0j]))
+    for step in range(30):
+        localizer.add(WheelSample(step / 10, 0.0, 0.0))
+        seen = [(6.2, 0.0, 0.0)] if step < 10 else [(5.0, np.pi / 2, 0.0), (5.0, np.pi, 0.0)]
+        localizer.add(Observation(step / 10, seen, 0.0, 0.0))
+        if step == 9:
+            assert localizer.estimate().belief[0] < -1
+        if step == 11:
+            assert abs(localizer.estimate().belief[0]) < 0.1
+
+
+@pytest.mark.parametrize('rest', [0.0, 6.0], ids=['driving', 'at_rest'])
+def test_the_gyro_bias_is_learnt(rest):
+    simulation = detections_drive(5.0 if rest else 40.0, route=figure_of_eight(28.0, 12.0, 40.0, rest), gyro_bias=-0.017)
+    messages = without(simulation.messages(), '/landmark_detections') if rest else None
+    assert localize(simulation, messages).pipeline.localizer.gyro_bias == pytest.approx(-0.017, abs=0.002)
+
+
+def test_a_turn_on_the_spot_is_not_taken_for_bias():
+    def turn(message):
+        message.angular_velocity.z += 0.4
+
+    simulation = detections_drive(5.0, route=straight(0j, 0j), wheel_topic='/speed', lidar_rate=0)
+    result = localize(simulation, edited(simulation.messages(), '/imu/data', turn))
+    assert result.estimates[-1].belief[2] == pytest.approx(2.0, abs=0.05)
+
+
+def test_a_map_in_utm_coordinates_is_as_accurate():
+    simulation, shift = detections_drive(6.0), 5e5 + 5.7e6j
+    plain = localize(simulation, knows_start=False)
+    far = localize(simulation, knows_start=False, landmarks=map_of(np.add(POLES, shift)))
+    assert abs(complex(*far.estimates[-1].belief[:2]) - shift - complex(*plain.estimates[-1].belief[:2])) < 1e-6

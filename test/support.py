@@ -1,0 +1,148 @@
+"""Drives to test on, and ways to spoil them. Messages are edited through rosbags, not through our own codec."""
+
+import dataclasses
+import json
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+from rosbags.typesys import Stores, get_typestore
+
+from ekf_localizer.messages.health import final_input_reports
+from ekf_localizer.messages.localizer_health import localizer_report
+from ekf_localizer.messages.localizer_pipeline import LocalizerPipeline
+from ekf_localizer.messages.tracker_pipeline import TrackerPipeline
+from ekf_localizer.settings import schema
+from ekf_localizer.settings.tracker import TrackerSettings
+from ekf_localizer.simulation.driving import feed, localizer_for, position_errors
+from ekf_localizer.simulation.vehicle import KINDS, Recorded, Rig, Simulation
+from ekf_localizer.simulation.world import World, figure_of_eight
+from ekf_localizer.simulation.yard import POLES
+
+ROOT = Path(__file__).parents[1]
+STORE = get_typestore(Stores.ROS2_HUMBLE)
+EPOCH = 1.7e9
+LIGHT_RIG = Rig(wheel_rate=25, gyro_rate=50, beams=720, reach=18.0)
+
+
+def drive(seconds, poles=POLES, movers=(), walls=(), route=None, seed=0, epoch=EPOCH, **rig):
+    route = route or figure_of_eight(28.0, 12.0, lap_time=40.0, rest=1.0)
+    return Simulation(World(poles, 0.06, walls, movers), route, dataclasses.replace(LIGHT_RIG, **rig), seconds, seed, epoch)
+
+
+def detections_drive(seconds, **changes):
+    return drive(seconds, **{'lidar_topic': '/landmark_detections', **changes})
+
+
+class Localized(NamedTuple):
+    simulation: Simulation
+    pipeline: LocalizerPipeline
+    estimates: list
+
+    def between(self, start, end=np.inf):
+        return self._replace(estimates=[one for one in self.estimates if start <= one.stamp - self.simulation.epoch < end])
+
+    @property
+    def errors(self):
+        return np.array(position_errors(self.simulation, self.estimates))
+
+    @property
+    def rmse(self):
+        return np.sqrt(np.mean(self.errors**2))
+
+    @property
+    def statuses(self):
+        return {one.status for one in self.estimates}
+
+    @property
+    def drops(self):
+        return drops_of(self.pipeline.intake)
+
+    @property
+    def advice(self):
+        return ' '.join([localizer_report(self.pipeline.localizer, self.pipeline.intake).message, advice_of(self.pipeline.intake)])
+
+
+def drops_of(intake):
+    return {(topic, reason): count for topic, source in intake.inputs.items() for reason, count in source.drops.items()}
+
+
+def advice_of(intake):
+    return ' '.join(report.message for report in final_input_reports(intake, {}))
+
+
+def localize(simulation, messages=None, values=None, **options):
+    estimates = []
+    pipeline = localizer_for(simulation, estimates.append, values, **options)
+    feed(pipeline.intake, simulation.messages() if messages is None else messages)
+    pipeline.finish()
+    return Localized(simulation, pipeline, estimates)
+
+
+def track(messages, values=None):
+    """The pipeline and its reports."""
+    reports = []
+    pipeline = TrackerPipeline(schema.updated(TrackerSettings(), values or {}), reports.append)
+    feed(pipeline.intake, messages)
+    pipeline.intake.clock.flush()
+    return pipeline, reports
+
+
+def places(tracks):
+    return tracks['x'] + 1j * tracks['y']
+
+
+def velocities(tracks):
+    return tracks['vx'] + 1j * tracks['vy']
+
+
+def decoded(message):
+    return STORE.deserialize_cdr(message.payload, KINDS[message.topic])
+
+
+def serialized(message):
+    return bytes(STORE.serialize_cdr(message, message.__msgtype__))
+
+
+def edited(messages, topic, edit, start=-np.inf, end=np.inf):
+    """`edit` changes, in place, each message of a topic that arrives between two times of the drive."""
+    result = []
+    for message in messages:
+        if message.topic == topic and start <= message.arrival - EPOCH < end:
+            content = decoded(message)
+            edit(content)
+            message = message._replace(payload=serialized(content))
+        result.append(message)
+    return result
+
+
+def restamp(message, shift=0.0, to=None):
+    stamp = message.header.stamp
+    time = stamp.sec + stamp.nanosec * 1e-9 + shift if to is None else to
+    stamp.sec, microseconds = divmod(round(time * 1e6), 10**6)
+    stamp.nanosec = 1000 * microseconds
+
+
+def without(messages, topic, start=-np.inf, end=np.inf):
+    return [one for one in messages if not (one.topic == topic and start <= one.arrival - EPOCH < end)]
+
+
+def delayed(messages, topic, seconds):
+    moved = (one._replace(arrival=one.arrival + seconds * (one.topic == topic)) for one in messages)
+    return inserted(moved)
+
+
+def inserted(messages, *more):
+    return sorted([*messages, *(Recorded(*one) for one in more)], key=lambda one: one.arrival)
+
+
+def arguments(case, bag=None):
+    return bag or case / 'bag', '--map', case / 'landmarks.csv', '--params', case / 'params.yaml'
+
+
+def summary(out):
+    return json.loads((out / 'summary.json').read_text())
+
+
+def table(path):
+    return np.atleast_1d(np.genfromtxt(path, delimiter=',', names=True, dtype=None, encoding='utf-8'))

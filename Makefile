@@ -8,6 +8,9 @@ READY := $(VENV)/.ready
 # The ROS wheels mark their own restart with this; another environment's Python must not inherit it.
 unexport _ROS_WHEELS_BOOTSTRAP_COMPLETE
 
+# The matrices are small: more threads would only spin.
+export OPENBLAS_NUM_THREADS ?= 1
+
 .PHONY: setup demo test lint bench docs
 
 setup: $(READY)

@@ -1,15 +1,13 @@
-import os
+import pytest
+from hypothesis import HealthCheck, settings
+from support import drive
 
-os.environ.setdefault('OPENBLAS_NUM_THREADS', '1')
+from ekf_localizer.cli.main import main
+from ekf_localizer.simulation.recording import write_case
 
-import pytest  # noqa: E402
-from hypothesis import HealthCheck, settings  # noqa: E402
-from support import drive  # noqa: E402
-
-from ekf_localizer.cli.main import main  # noqa: E402
-from ekf_localizer.simulation.recording import write_case  # noqa: E402
-
-settings.register_profile('seeded', derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck))
+settings.register_profile(
+    'seeded', derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
+)
 settings.load_profile('seeded')
 
 

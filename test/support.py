@@ -27,7 +27,9 @@ LIGHT_RIG = Rig(wheel_rate=25, gyro_rate=50, beams=720, reach=18.0)
 
 def drive(seconds, poles=POLES, movers=(), walls=(), route=None, seed=0, epoch=EPOCH, **rig):
     route = route or figure_of_eight(28.0, 12.0, lap_time=40.0, rest=1.0)
-    return Simulation(World(poles, 0.06, walls, movers), route, dataclasses.replace(LIGHT_RIG, **rig), seconds, seed, epoch)
+    return Simulation(
+        World(poles, 0.06, walls, movers), route, dataclasses.replace(LIGHT_RIG, **rig), seconds, seed, epoch
+    )
 
 
 def detections_drive(seconds, **changes):
@@ -40,7 +42,9 @@ class Localized(NamedTuple):
     estimates: list
 
     def between(self, start, end=np.inf):
-        return self._replace(estimates=[one for one in self.estimates if start <= one.stamp - self.simulation.epoch < end])
+        return self._replace(
+            estimates=[one for one in self.estimates if start <= one.stamp - self.simulation.epoch < end]
+        )
 
     @property
     def errors(self):
@@ -60,7 +64,9 @@ class Localized(NamedTuple):
 
     @property
     def advice(self):
-        return ' '.join([localizer_report(self.pipeline.localizer, self.pipeline.intake).message, advice_of(self.pipeline.intake)])
+        return ' '.join(
+            [localizer_report(self.pipeline.localizer, self.pipeline.intake).message, advice_of(self.pipeline.intake)]
+        )
 
 
 def drops_of(intake):

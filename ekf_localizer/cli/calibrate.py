@@ -71,7 +71,12 @@ def _summary(given: LocalizerSettings, result: Calibration, truth: Array | None)
         'verdict': verdict,
         'parameters': {
             name: {'given': old[name], 'fitted': new[name], 'std': stds.get(name)}
-            for name in (*PARAMETER_OF.values(), *TIME_OFFSETS, *NOISE_PARAMETERS)
+            for name in (
+                *PARAMETER_OF.values(),
+                *TIME_OFFSETS,
+                *NOISE_PARAMETERS,
+                *(name for name in new if name.startswith('systematic.')),
+            )
         },
         'undetermined': undetermined,
         'noise_inflation': result.noise_inflation,

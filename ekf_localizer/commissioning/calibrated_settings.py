@@ -5,7 +5,9 @@ from __future__ import annotations
 import dataclasses
 import math
 import statistics
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
+
+import numpy as np
 
 from ekf_localizer.commissioning.adjustment import Adjustment
 from ekf_localizer.commissioning.drive import Drive, in_time_order
@@ -68,6 +70,18 @@ def calibrated_settings(
         values['initial_pose.xy_std'] = max(start.xy_std, round(min(math.dist((x, y), (start.x, start.y)), 100.0), 3))
         values['initial_pose.yaw_std'] = max(start.yaw_std, round(abs(wrap(yaw - start.yaw)), 3))
     return schema.updated(given, values)
+
+
+def with_systematic_doubt(settings: LocalizerSettings, fit: Adjustment, stds: Mapping[str, float]) -> LocalizerSettings:
+    """What the fit leaves uncertain stays in every pose. So does half a speed period: a stamp may mark either end of it."""
+    exposure = fit.keyframes.odometry.exposure(fit.keyframes.times, fit.geometry)
+    half_period = float(np.median(exposure.speed_samples / exposure.seconds)) / 2
+    doubts = {
+        'systematic.xy_std': max(stds.get('mount_x', 0.0), stds.get('mount_y', 0.0)),
+        'systematic.yaw_std': stds.get('mount_yaw', 0.0),
+        'systematic.time_std': math.hypot(stds.get('time_offset', 0.0), half_period),
+    }
+    return schema.updated(settings, {name: f'{value:.2g}' for name, value in doubts.items()})
 
 
 def corrected_drive(drive: Drive, geometry: Geometry) -> Drive:

@@ -4,14 +4,18 @@ from __future__ import annotations
 
 import dataclasses
 import math
-from collections.abc import Collection
 from typing import NamedTuple
 
 import numpy as np
 
 from ekf_localizer.commissioning import observability
 from ekf_localizer.commissioning.adjustment import Adjustment
-from ekf_localizer.commissioning.calibrated_settings import calibrated_settings, corrected_drive, with_noise
+from ekf_localizer.commissioning.calibrated_settings import (
+    calibrated_settings,
+    corrected_drive,
+    with_noise,
+    with_systematic_doubt,
+)
 from ekf_localizer.commissioning.correlation import variance_inflation
 from ekf_localizer.commissioning.drive import Drive, Progress
 from ekf_localizer.commissioning.following import Labelling, follow
@@ -80,8 +84,9 @@ def calibrate(
         if round_number and np.mean(previous.labels != labelling.labels) < SETTLED_SHARE:
             break
 
-    def fitted(source: Adjustment, determined: Collection[str], inflation: float) -> LocalizerSettings:
-        return with_noise(calibrated_settings(settings, mount, source, determined), source.noise.scaled(inflation))
+    def fitted(source: Adjustment, determined: dict[str, float], inflation: float) -> LocalizerSettings:
+        values = with_systematic_doubt(calibrated_settings(settings, mount, source, determined), source, determined)
+        return with_noise(values, source.noise.scaled(inflation))
 
     progress('Allowing for correlated errors')
     corrected, trials = corrected_drive(drive, fit.geometry), {}

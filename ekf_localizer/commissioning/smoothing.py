@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 from typing import NamedTuple
 
 import numpy as np
@@ -11,10 +12,10 @@ from ekf_localizer.estimation.geometry import wrap
 from ekf_localizer.estimation.smoother import smooth
 from ekf_localizer.localization.fusion import ScanResult
 from ekf_localizer.localization.landmark_map import LandmarkMap
-from ekf_localizer.localization.localizer import Localizer
+from ekf_localizer.localization.localizer import Localizer, widened
 from ekf_localizer.localization.measurements import LOST, Estimate
 from ekf_localizer.localization.pose_filter import Belief, belief_from, covariance_of
-from ekf_localizer.settings.localizer import LocalizerSettings
+from ekf_localizer.settings.localizer import LocalizerSettings, SystematicSettings
 
 
 class Step(NamedTuple):
@@ -33,10 +34,10 @@ def smoothed_estimates(drive: Drive, settings: LocalizerSettings, landmarks: Lan
         if scan.matches and scan.posterior:
             steps.append(Step(localizer.pose_resets, scan.posterior, scan.prior, None))
 
-    localizer = Localizer(settings, landmarks, note_scan)
+    localizer = Localizer(dataclasses.replace(settings, systematic=SystematicSettings()), landmarks, note_scan)
     for estimate in localized(drive, localizer):
         steps.append(Step(localizer.pose_resets, estimate.belief, None, estimate))
-    return smooth_backwards(steps)[::-1]
+    return [widened(estimate, settings.systematic) for estimate in reversed(smooth_backwards(steps))]
 
 
 def smooth_backwards(steps: list[Step]) -> list[Estimate]:

@@ -15,6 +15,7 @@ SHORTEST_STAY = 1.5  # s from its first look to its last
 GHOST_DISTANCE = 0.7  # m; beams that graze a reflector give a faint double this near to it
 GHOST_SHARE = 0.1  # of the reflector's looks
 WANDER = 0.15  # m between the thirds of its looks, beyond the noise
+TRAIL_DISTANCE, TRAIL_FRAMES = 0.6, 3  # m, and keyframes
 SECTORS = 36
 SPOT, NEW_VIEWPOINT = 0.05, 0.5  # m
 SUREST_HIT_RATE = 0.85
@@ -61,11 +62,18 @@ def objections(fit: Adjustment) -> dict[int, str]:
             continue
         thirds = np.array([part.mean() for part in np.array_split(places[looks], 3)])
         noise = math.hypot(fit.noise.range_std, fit.noise.bearing_std * float(np.median(keyframes.ranges[looks])))
-        if abs(thirds - thirds[:, None]).max() > WANDER + 2 * noise:
+        loose = keyframes.frames[(fit.labels < 0) & (abs(places - place) < TRAIL_DISTANCE)]
+        if abs(thirds - thirds[:, None]).max() > WANDER + 2 * noise or _lies_on_a_trail(frames, loose):
             found[mark] = MOVED
         elif _is_often_absent(place, frames, viewpoints, keyframes.times):
             found[mark] = NOT_ALWAYS_THERE
     return found
+
+
+def _lies_on_a_trail(frames: Array, loose: Array) -> bool:
+    """Whoever walks one path again and again leaves spots on it, each with stray detections just before and after."""
+    strays = np.isin(loose, (frames[:, None] + np.arange(-TRAIL_FRAMES, TRAIL_FRAMES + 1))) & ~np.isin(loose, frames)
+    return bool(strays.sum() > len(frames) / 2)
 
 
 def _is_often_absent(place: complex, frames: Array, viewpoints: Viewpoints, times: Array) -> bool:

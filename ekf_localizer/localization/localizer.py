@@ -19,13 +19,21 @@ from ekf_localizer.localization.measurements import (
     PoseReset,
 )
 from ekf_localizer.localization.pacing import Pacer
-from ekf_localizer.localization.pose_filter import Belief
+from ekf_localizer.localization.pose_filter import Belief, predict
 from ekf_localizer.localization.scan_statistics import ScanStatistics
 from ekf_localizer.localization.supervisor import Supervisor
-from ekf_localizer.settings.localizer import LocalizerSettings
+from ekf_localizer.settings.localizer import LocalizerSettings, SystematicSettings
 
-LOST_POSITION_VARIANCE = 10.0**2
-LOST_YAW_VARIANCE = math.pi**2 / 3
+LOST_DOUBT = SystematicSettings(xy_std=10.0, yaw_std=math.pi / math.sqrt(3))
+
+
+def widened(estimate: Estimate, doubt: SystematicSettings) -> Estimate:
+    if not (doubt.xy_std or doubt.yaw_std or doubt.time_std):
+        return estimate
+    along, turn = estimate.speed * doubt.time_std, estimate.yaw_rate * doubt.time_std
+    return estimate._replace(
+        belief=predict(estimate.belief, 0.0, 0.0, along**2, doubt.xy_std**2, doubt.yaw_std**2 + turn**2)
+    )
 
 
 class Localizer:
@@ -79,12 +87,9 @@ class Localizer:
         state = self._timeline.newest_state() if self._timeline else None
         if state is None or state.belief is None:
             return None
-        belief, status = state.belief, self.supervisor.status(state.time, state.belief)
-        if status == LOST:
-            x, y, yaw, var_x, var_y, var_yaw, cov_xy, cov_x_yaw, cov_y_yaw = belief
-            var_x, var_y = var_x + LOST_POSITION_VARIANCE, var_y + LOST_POSITION_VARIANCE
-            belief = x, y, yaw, var_x, var_y, var_yaw + LOST_YAW_VARIANCE, cov_xy, cov_x_yaw, cov_y_yaw
-        return Estimate(state.time, belief, state.inputs.speed, state.inputs.yaw_rate, status)
+        status = self.supervisor.status(state.time, state.belief)
+        estimate = Estimate(state.time, state.belief, state.inputs.speed, state.inputs.yaw_rate, status)
+        return widened(estimate, LOST_DOUBT if status == LOST else self.settings.systematic)
 
     @property
     def gyro_bias(self) -> float:

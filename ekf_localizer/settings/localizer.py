@@ -67,6 +67,15 @@ class DetectorSettings:
 
 
 @dataclass(frozen=True)
+class SystematicSettings:
+    """Errors that no number of scans averages out. They widen the published covariance, and leave the filter alone."""
+
+    xy_std: float = number(0.0, 'm', 0, 100, "Doubt about the mount's position; added to the output.", live=True)
+    yaw_std: float = number(0.0, 'rad', 0, 3.2, "Doubt about the mount's yaw; added to the output.", live=True)
+    time_std: float = number(0.0, 's', 0, 10, 'Doubt about the stamps; added to the output, by the speed.', live=True)
+
+
+@dataclass(frozen=True)
 class LocalizerSettings(NodeSettings):
     map_file: str = text('', 'The landmark map, CSV or YAML.')
     map_frame: str = text('map', "The map's frame.")
@@ -78,6 +87,7 @@ class LocalizerSettings(NodeSettings):
     initial_pose: InitialPoseSettings = InitialPoseSettings()
     motion: MotionSettings = MotionSettings()
     landmarks: LandmarkSettings = LandmarkSettings()
+    systematic: SystematicSettings = SystematicSettings()
     detector: DetectorSettings = DetectorSettings()
     lidar: LidarSettings = LidarSettings()
     imu: SensorSettings = SensorSettings()

@@ -25,7 +25,10 @@ def bag_of(tmp_path, monkeypatch):
         for old, names in renamed.items():
             for name in names:
                 monkeypatch.setitem(vehicle.KINDS, name, vehicle.KINDS[f'/{old}'])
-        return write_bag(tmp_path / 'bag', [one._replace(topic=name) for one in messages for name in renamed.get(one.topic[1:], [one.topic])])
+        return write_bag(
+            tmp_path / 'bag',
+            [one._replace(topic=name) for one in messages for name in renamed.get(one.topic[1:], [one.topic])],
+        )
 
     return write
 
@@ -37,7 +40,9 @@ def test_the_files_of_the_interface(case, run):
     assert table(out / 'smoothed.csv').dtype.names == poses.dtype.names
     assert len(poses) == pytest.approx(8 * 30, abs=2)
     assert (np.diff(poses['t']) > 0).all()
-    np.testing.assert_allclose(np.loadtxt(out / 'trajectory.tum')[:, [1, 6]], np.c_[poses['x'], np.sin(poses['yaw'] / 2)], atol=1e-6)
+    np.testing.assert_allclose(
+        np.loadtxt(out / 'trajectory.tum')[:, [1, 6]], np.c_[poses['x'], np.sin(poses['yaw'] / 2)], atol=1e-6
+    )
     assert figures['smoothed_rmse'] < figures['rmse'] < 0.03
     assert (figures['resets'], figures['warnings']) == (0, [])
     assert figures['fused'] > 0.99 * figures['detections']
@@ -50,7 +55,12 @@ def test_the_files_of_the_interface(case, run):
 
 
 def test_ids_stay_text_in_the_report(case, run, tmp_path):
-    hostile = (case / 'landmarks.csv').read_text().replace('\n6,', '\n<script>alert(1)</script>,').replace('\n7,', '\n$\\frac{$,')
+    hostile = (
+        (case / 'landmarks.csv')
+        .read_text()
+        .replace('\n6,', '\n<script>alert(1)</script>,')
+        .replace('\n7,', '\n$\\frac{$,')
+    )
     (tmp_path / 'map.csv').write_text(hostile)
     page = (run('localize', *arguments(case), '--map', tmp_path / 'map.csv', report=True) / 'report.html').read_text()
     assert '<script>' not in page
@@ -59,14 +69,21 @@ def test_ids_stay_text_in_the_report(case, run, tmp_path):
 
 def test_a_run_that_finds_no_pose_says_so_and_still_reports(case, run, tmp_path):
     (tmp_path / 'map.csv').write_text('id,x,y\n1,0,0\n2,1,0\n3,0,100\n')
-    out = run('localize', case / 'bag', '--map', tmp_path / 'map.csv', '--smooth', '--truth', case / 'truth.csv', report=True)
+    out = run(
+        'localize', case / 'bag', '--map', tmp_path / 'map.csv', '--smooth', '--truth', case / 'truth.csv', report=True
+    )
     assert summary(out)['verdict'].startswith('No pose was found')
     assert len((out / 'poses.csv').read_text().splitlines()) == 1
 
 
 def test_topics_are_found_by_type_and_a_command_is_no_speed(case, run, refusal, bag_of):
     bag = bag_of(drive(2.0, wheel_topic='/speed').messages(), scan=['/front/scan'], speed=['/cmd_vel', '/wheels/twist'])
-    assert set(summary(run('localize', *arguments(case, bag)))['inputs']) == {'/wheels/twist', '/imu/data', '/front/scan', '/tf_static'}
+    assert set(summary(run('localize', *arguments(case, bag)))['inputs']) == {
+        '/wheels/twist',
+        '/imu/data',
+        '/front/scan',
+        '/tf_static',
+    }
     message = refusal('localize', *arguments(case, bag), '--remap', 'speed:=')
     assert all(word in message for word in ('no suitable topic', '/cmd_vel', '/front/scan'))
 
@@ -110,7 +127,9 @@ def test_a_sensor_of_which_nothing_is_usable_is_an_error(case, refusal, bag_of):
     def rename(scan):
         scan.header.frame_id = 'velodyne'
 
-    assert '"base_link" to "velodyne"' in refusal('localize', *arguments(case, bag_of(edited(MESSAGES, '/scan', rename))))
+    assert '"base_link" to "velodyne"' in refusal(
+        'localize', *arguments(case, bag_of(edited(MESSAGES, '/scan', rename)))
+    )
 
 
 @pytest.mark.parametrize('number', [signal.SIGINT, signal.SIGTERM])
@@ -125,6 +144,10 @@ def test_a_failed_or_interrupted_run_leaves_earlier_results(case, run, refusal, 
 
 def test_the_command_line_needs_no_ros(case, tmp_path):
     script = 'import sys, runpy; sys.modules["rclpy"] = None; runpy.run_module("ekf_localizer", run_name="__main__")'
-    done = subprocess.run([sys.executable, '-c', script, 'localize', *arguments(case), '--out', tmp_path, '--no-report'], capture_output=True, text=True)
+    done = subprocess.run(
+        [sys.executable, '-c', script, 'localize', *arguments(case), '--out', tmp_path, '--no-report'],
+        capture_output=True,
+        text=True,
+    )
     assert (done.returncode, done.stderr) == (0, '')
     assert 'held its pose' in done.stdout

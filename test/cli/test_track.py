@@ -14,7 +14,10 @@ def log(tmp_path):
         if step % 2:
             values = 'L', *rng.normal([place.real, place.imag], 0.15)
         else:
-            values = 'R', *rng.normal([abs(place), np.angle(place), (velocity / place).real * abs(place)], [0.3, 0.03, 0.3])
+            values = (
+                'R',
+                *rng.normal([abs(place), np.angle(place), (velocity / place).real * abs(place)], [0.3, 0.03, 0.3]),
+            )
         lines.append((*values, 1477010443000000 + step * 50_000, place.real, place.imag, velocity.real, velocity.imag))
     (tmp_path / 'log.txt').write_text(''.join('\t'.join(map(str, line)) + '\n' for line in lines))
     return tmp_path / 'log.txt'
@@ -44,7 +47,9 @@ def test_the_report_of_a_text_log(run, log):
 
 def test_a_bag_with_a_late_sensor_a_truth_and_a_report(run, tmp_path):
     movers = [Mover(circle(15 + 0j, 5.0, 2.0)), Mover(straight(10 - 8j, 1.5j))]
-    simulation = drive(6.0, [], movers, route=straight(0j, 0j), lidar_topic='/object_detections', radar_rate=13, reach=30.0, clutter=2)
+    simulation = drive(
+        6.0, [], movers, route=straight(0j, 0j), lidar_topic='/object_detections', radar_rate=13, reach=30.0, clutter=2
+    )
     bag = write_bag(tmp_path / 'bag', delayed(simulation.messages(), '/object_detections', 0.2))
     np.savetxt(tmp_path / 'truth.csv', simulation.true_objects(), delimiter=',', header='t,id,x,y,vx,vy', comments='')
     out = run('track', bag, '--truth', tmp_path / 'truth.csv', report=True)
@@ -53,7 +58,10 @@ def test_a_bag_with_a_late_sensor_a_truth_and_a_report(run, tmp_path):
     assert (np.diff(rows['t']) >= 0).all()
     assert (figures['tracks'], figures['id_switches'], figures['frame']) == (2, 0, 'odom')
     assert figures['mota'] > 0.9
-    assert all(f'<h2>{heading}' in (out / 'report.html').read_text() for heading in ('Tracks from above', 'Speeds', 'NIS', 'Error'))
+    assert all(
+        f'<h2>{heading}' in (out / 'report.html').read_text()
+        for heading in ('Tracks from above', 'Speeds', 'NIS', 'Error')
+    )
 
 
 def test_the_localizers_parameter_file_serves_the_tracker_too(run, refusal, case):

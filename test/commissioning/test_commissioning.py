@@ -45,7 +45,12 @@ def test_survey_then_calibrate_then_localize_recovers_the_planted_faults(tmp_pat
     survey = run('survey', bag, *first, out='survey', report=True)
     found = places_in(survey)
     assert len(found) == len(POLES)
-    assert abs(np.sort(abs(found - found[:, None]), axis=None) - np.sort(abs(np.subtract.outer(POLES, POLES)), axis=None)).max() < 0.03
+    assert (
+        abs(
+            np.sort(abs(found - found[:, None]), axis=None) - np.sort(abs(np.subtract.outer(POLES, POLES)), axis=None)
+        ).max()
+        < 0.03
+    )
 
     calibration = run('calibrate', bag, '--map', survey / 'landmarks.csv', *first, out='calibration', report=True)
     values = fitted_values(calibration)
@@ -82,7 +87,9 @@ def test_a_straight_line_leaves_the_mounts_position_as_given_and_says_how_to_dri
     case = write_case(tmp_path / 'case', detections_drive(25.0, route=straight(-15 + 2j, 1.2 + 0j), **FAULTS))
     out = run('calibrate', *arguments(case), report=True)
     values = fitted_values(out)
-    assert [values[name] for name in ('lidar.mount.x', 'lidar.mount.y', 'motion.yaw_rate_scale', 'lidar.time_offset')] == [0.4, 0, 1, 0]
+    assert [
+        values[name] for name in ('lidar.mount.x', 'lidar.mount.y', 'motion.yaw_rate_scale', 'lidar.time_offset')
+    ] == [0.4, 0, 1, 0]
     assert values['lidar.mount.yaw'] == pytest.approx(0.06, abs=0.01)
     assert {'lidar.mount.x', 'lidar.mount.y'} <= set(summary(out)['undetermined'])
     assert 'Drive curves to both sides' in (out / 'report.html').read_text()
@@ -90,8 +97,12 @@ def test_a_straight_line_leaves_the_mounts_position_as_given_and_says_how_to_dri
 
 def test_a_loop_is_closed_with_few_landmarks_in_view(tmp_path, run):
     rng = np.random.default_rng(3)
-    ring = np.exp(1j * (np.arange(26) + rng.uniform(-0.3, 0.3, 26)) * math.tau / 26) * (30 + rng.choice([-3, 3], 26) * rng.uniform(0.6, 1.3, 26))
-    simulation = detections_drive(75.0, poles=ring, route=circle(0j, 30.0, 3.0), reach=7.0, field_of_view=math.pi, gyro_std=0.04, gyro_bias=0.004)
+    ring = np.exp(1j * (np.arange(26) + rng.uniform(-0.3, 0.3, 26)) * math.tau / 26) * (
+        30 + rng.choice([-3, 3], 26) * rng.uniform(0.6, 1.3, 26)
+    )
+    simulation = detections_drive(
+        75.0, poles=ring, route=circle(0j, 30.0, 3.0), reach=7.0, field_of_view=math.pi, gyro_std=0.04, gyro_bias=0.004
+    )
     case = write_case(tmp_path / 'case', simulation)
     out = run('survey', case / 'bag', '--params', case / 'params.yaml')
     rows = table(out / 'landmarks.csv')
@@ -117,10 +128,20 @@ def test_extending_a_map_keeps_its_ids_and_frame_and_lists_the_changes(tmp_path,
     old['=P4'] += 0.6
     (tmp_path / 'old.csv').write_text('id,x,y\n' + ''.join(f'{name},{at.real},{at.imag}\n' for name, at in old.items()))
     case = write_case(tmp_path / 'case', detections_drive(42.0))
-    out = run('survey', case / 'bag', '--map', tmp_path / 'old.csv', *(('--params', case / 'params.yaml') * knows_start), report=True)
+    out = run(
+        'survey',
+        case / 'bag',
+        '--map',
+        tmp_path / 'old.csv',
+        *(('--params', case / 'params.yaml') * knows_start),
+        report=True,
+    )
     figures, new = summary(out), read_map(out / 'landmarks.csv')
     assert new.ids == [*old, '1', '2']
-    assert (figures['vanished'], figures['moved']) == (['gone'], [{'id': '=P4', 'distance': pytest.approx(0.6, abs=0.03)}])
+    assert (figures['vanished'], figures['moved']) == (
+        ['gone'],
+        [{'id': '=P4', 'distance': pytest.approx(0.6, abs=0.03)}],
+    )
     assert all(complex(*new.points[index]) == at for index, (name, at) in enumerate(old.items()) if name != '=P4')
     assert misses(places_in(out), POLES).max() < 0.03
     assert '\n=' not in (out / 'landmarks.csv').read_text()
@@ -128,7 +149,9 @@ def test_extending_a_map_keeps_its_ids_and_frame_and_lists_the_changes(tmp_path,
 
 def test_a_grid_is_reported_as_ambiguous(tmp_path, run):
     grid = [complex(x, y) for x in range(-18, 19, 6) for y in (-9, -3, 3, 9)]
-    case = write_case(tmp_path / 'case', detections_drive(30.0, poles=grid, route=figure_of_eight(26.0, 10.0, 30.0), reach=9.0))
+    case = write_case(
+        tmp_path / 'case', detections_drive(30.0, poles=grid, route=figure_of_eight(26.0, 10.0, 30.0), reach=9.0)
+    )
     assert summary(run('survey', case / 'bag', '--params', case / 'params.yaml'))['ambiguous_share'] > 0.8
 
 

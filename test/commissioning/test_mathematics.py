@@ -23,12 +23,16 @@ def test_the_smoother_equals_filterpy():
     for step in range(30):
         belief = prior = pose_filter.predict(belief, 0.0, 0.0, 0.02, 0.01, 0.0)
         if step % 3 == 0:
-            belief = pose_filter.correct(prior, pose_filter.innovate(prior, (0, 0, 0.01, 0.001), (3, 4), *rng.normal([5, 0.93], [0.1, 0.03])))
+            belief = pose_filter.correct(
+                prior, pose_filter.innovate(prior, (0, 0, 0.01, 0.001), (3, 4), *rng.normal([5, 0.93], [0.1, 0.03]))
+            )
             steps.append(Step(0, belief, prior, None))
         steps.append(Step(0, belief, None, Estimate(step, belief, 0, 0, 'tracking')))
         filtered.append(belief)
     filtered, ours = np.array(filtered), np.array([one.belief for one in smooth_backwards(steps)[::-1]])
-    x, P, _, _ = rts_smoother(filtered[:, :2], pose_filter.covariance_of(filtered)[:, :2, :2], [np.eye(2)] * 30, [np.diag([0.03, 0.01])] * 30)
+    x, P, _, _ = rts_smoother(
+        filtered[:, :2], pose_filter.covariance_of(filtered)[:, :2, :2], [np.eye(2)] * 30, [np.diag([0.03, 0.01])] * 30
+    )
     np.testing.assert_allclose(ours[:, :2], x, atol=1e-9)
     np.testing.assert_allclose(pose_filter.covariance_of(ours)[:, :2, :2], P, atol=1e-9)
 
@@ -57,7 +61,9 @@ def test_the_adjustments_jacobian_is_the_slope_of_its_residuals():
         fit,
         poses=fit.poses + poses.reshape(-1, 3),
         landmarks=fit.landmarks + landmarks.reshape(-1, 2),
-        geometry=fit.geometry._replace(**{name: getattr(fit.geometry, name) + change for name, change in zip(names, geometry)}),
+        geometry=fit.geometry._replace(
+            **{name: getattr(fit.geometry, name) + change for name, change in zip(names, geometry)}
+        ),
     )
     np.testing.assert_allclose(moved.linearised()[0] - residuals, jacobian @ step, atol=1e-11)
 
@@ -68,4 +74,6 @@ def test_the_inflation_is_that_of_an_autoregressive_error(correlation):
     for value in noise:
         errors.append(correlation * errors[-1] + value)
     kept = 0.7 * correlation
-    assert variance_inflation(np.array(errors), np.zeros(len(errors)), 0.7) == pytest.approx((1 + kept) / (1 - kept), rel=0.06)
+    assert variance_inflation(np.array(errors), np.zeros(len(errors)), 0.7) == pytest.approx(
+        (1 + kept) / (1 - kept), rel=0.06
+    )

@@ -3,6 +3,7 @@ import pytest
 from filterpy import kalman as reference
 from hypothesis import given
 from hypothesis import strategies as st
+from references import predict_keeping_the_points
 
 from ekf_localizer import ExtendedKalmanFilter, KalmanFilter, UnscentedKalmanFilter
 from ekf_localizer.estimation import imm, kalman, unscented
@@ -20,7 +21,12 @@ def test_linear_filter_with_control_equals_filterpy(seed, states, measurements):
     theirs.x = np.zeros(states)
     for _ in range(3):
         F, B, H = (rng.normal(size=shape) for shape in ((states, states), (states, 2), (measurements, states)))
-        Q, R, u, z = covariance(rng, states), covariance(rng, measurements), rng.normal(size=2), rng.normal(size=measurements)
+        Q, R, u, z = (
+            covariance(rng, states),
+            covariance(rng, measurements),
+            rng.normal(size=2),
+            rng.normal(size=measurements),
+        )
         ours.predict(F, Q, B, u)
         theirs.predict(u, B, F, Q)
         theirs.update(z, R, H)
@@ -58,7 +64,7 @@ def test_unscented_filter_equals_filterpy_on_the_augmented_state():
     theirs = reference.UnscentedKalmanFilter(3, 1, 1.0, h, lambda x, _: np.append(f(x, x[2:]), 0), points)
     theirs.x, theirs.P, theirs.Q = np.array([3.0, 0.5, 0.0]), np.diag([0.2, 0.1, 0.04]), np.diag([0, 0, 1.0])
     ours.predict(f, [[0.04]])
-    theirs.predict()
+    predict_keeping_the_points(theirs)
     ours.update([3.4], h, [[0.01]])
     theirs.update([3.4], 0.01)
     np.testing.assert_allclose(ours.x, theirs.x[:2], atol=1e-12)

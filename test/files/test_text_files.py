@@ -36,7 +36,9 @@ SPREADSHEETS = {
     'spaces': lambda text: text.replace(',', '  ').replace('\t', ' ').encode(),
     'title': lambda text: ('North yard, 2nd survey\n' + text).encode(),
     'padded': lambda text: (text.replace('\t', ',').replace('\n', ',,\n') + ',,,,\n').encode(),
-    'quoted': lambda text: ''.join('"' + line.replace('\t', ',').replace(',', '","') + '"\n' for line in text.splitlines()).encode(),
+    'quoted': lambda text: ''.join(
+        '"' + line.replace('\t', ',').replace(',', '","') + '"\n' for line in text.splitlines()
+    ).encode(),
     'unicode minus': lambda text: text.replace('-', '\N{MINUS SIGN}').encode(),
 }
 
@@ -64,7 +66,9 @@ def saved(tmp_path):
 
 
 @pytest.mark.parametrize('form', [*ENCODINGS, *SPREADSHEETS])
-@pytest.mark.parametrize(('text', 'read'), [(MAP, map_content), (LOG, read_text_log), (TRUTH, truth_content)], ids=['map', 'log', 'truth'])
+@pytest.mark.parametrize(
+    ('text', 'read'), [(MAP, map_content), (LOG, read_text_log), (TRUTH, truth_content)], ids=['map', 'log', 'truth']
+)
 def test_a_table_reads_the_same_however_it_was_saved(saved, form, text, read):
     assert read(saved({**ENCODINGS, **SPREADSHEETS}[form](text))) == read(saved(text, 'clean.csv'))
 
@@ -136,10 +140,14 @@ def test_files_past_the_limits_are_refused(saved, monkeypatch):
 
 
 def test_a_tum_trajectory_is_a_truth(saved):
-    assert read_pose_truth(str(saved('1.5 2 3 0 0 0 0.7071 0.7071\n')), None).tolist() == [[1.5, 2, 3, pytest.approx(np.pi / 2)]]
+    assert read_pose_truth(str(saved('1.5 2 3 0 0 0 0.7071 0.7071\n')), None).tolist() == [
+        [1.5, 2, 3, pytest.approx(np.pi / 2)]
+    ]
 
 
-PIECES = st.sampled_from([*',;\t" \n#:-[]{}&*\0', 'x', 'y', 'nan', '1e999', '1,5', 'L', '!!int ', '<<: ', '\ufeff', '2001-13-45'])
+PIECES = st.sampled_from(
+    [*',;\t" \n#:-[]{}&*\0', 'x', 'y', 'nan', '1e999', '1,5', 'L', '!!int ', '<<: ', '\ufeff', '2001-13-45']
+)
 
 
 @pytest.mark.parametrize(
@@ -153,7 +161,11 @@ PIECES = st.sampled_from([*',;\t" \n#:-[]{}&*\0', 'x', 'y', 'nan', '1e999', '1,5
         (PARAMETERS, 'params.yaml', settings_in),
     ],
 )
-@given(st.lists(st.tuples(st.integers(0, 90), st.integers(0, 8), PIECES.map(str.encode) | st.binary(max_size=3)), max_size=5))
+@given(
+    st.lists(
+        st.tuples(st.integers(0, 90), st.integers(0, 8), PIECES.map(str.encode) | st.binary(max_size=3)), max_size=5
+    )
+)
 def test_a_mangled_file_is_read_or_refused_but_never_crashes(saved, text, name, read, edits):
     content = bytearray(text.encode())
     for start, length, piece in edits:

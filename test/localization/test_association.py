@@ -45,11 +45,18 @@ def test_a_false_detection_that_comes_first_does_not_lead_the_others_astray():
 def test_the_index_finds_what_brute_force_finds(seed, count):
     rng = np.random.default_rng(seed)
     landmarks = map_of(rng.uniform(-30, 30, (count, 2)) @ [1, 1j])
-    belief, sensor = belief_at(rng.uniform(-3, 3, 3), rng.uniform(0, 0.5), rng.uniform(0, 0.05)), (2.0, 0.5, 0.04, 0.001)
+    belief, sensor = (
+        belief_at(rng.uniform(-3, 3, 3), rng.uniform(0, 0.5), rng.uniform(0, 0.05)),
+        (2.0, 0.5, 0.04, 0.001),
+    )
     detections = rng.uniform([0.1, -3], [25, 3], (5, 2)).tolist()
     found = gated_candidates(belief, detections, sensor, landmarks, 13.8)
     for index, z in enumerate(detections):
-        expected = [mark for mark, point in enumerate(landmarks.points) if innovate(belief, sensor, point, *z)[NIS] <= 13.8]
+        expected = [
+            mark for mark, point in enumerate(landmarks.points) if innovate(belief, sensor, point, *z)[NIS] <= 13.8
+        ]
         assert sorted(found.get(index, [])) == expected
     point = rng.uniform(-30, 30, (1, 2))
-    assert landmarks.nearest(point)[0].item() == pytest.approx(np.linalg.norm(landmarks.positions - point, axis=1).min())
+    assert landmarks.nearest(point)[0].item() == pytest.approx(
+        np.linalg.norm(landmarks.positions - point, axis=1).min()
+    )

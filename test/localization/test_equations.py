@@ -35,7 +35,10 @@ def jacobian(x, mark, mount):
 
     def analytic(x):
         cos, sin = np.cos(x[2]), np.sin(x[2])
-        dx, dy = mark.real - x[0] - cos * mount.real + sin * mount.imag, mark.imag - x[1] - sin * mount.real - cos * mount.imag
+        dx, dy = (
+            mark.real - x[0] - cos * mount.real + sin * mount.imag,
+            mark.imag - x[1] - sin * mount.real - cos * mount.imag,
+        )
         return np.array([np.sqrt(dx * dx + dy * dy), np.arctan(dy / dx) - x[2]])
 
     return np.column_stack([analytic(x + 1e-30j * axis).imag / 1e-30 for axis in np.eye(3)])
@@ -57,10 +60,20 @@ def test_the_textbook_file_gives_the_textbook_filter(mount, start_stds):
         ours.add(WheelSample(t, speed, 0.0))
         ours.add(GyroSample(t, rate))
         if step % 4 == 3:
-            seen = [(mark, h(truth, mark, mount) + rng.uniform(-1, 1, 2) * STDS[3:]) for mark in rng.permutation(MARKS)[: step % 5]]
+            seen = [
+                (mark, h(truth, mark, mount) + rng.uniform(-1, 1, 2) * STDS[3:])
+                for mark in rng.permutation(MARKS)[: step % 5]
+            ]
             ours.add(Observation(t, [(*z, 0.0) for _, z in seen], mount.real, mount.imag))
             for mark, z in seen:
-                theirs.update(z, jacobian, h, args=(mark, mount), hx_args=(mark, mount), residual=lambda a, b: np.r_[a[0] - b[0], wrap(a[1] - b[1])])
+                theirs.update(
+                    z,
+                    jacobian,
+                    h,
+                    args=(mark, mount),
+                    hx_args=(mark, mount),
+                    residual=lambda a, b: np.r_[a[0] - b[0], wrap(a[1] - b[1])],
+                )
         belief = ours.estimate().belief
         assert abs(wrap(belief[:3] - theirs.x)).max() < 1e-9
         assert abs(pose_filter.covariance_of(belief) - theirs.P).max() < 1e-9
@@ -95,7 +108,11 @@ def test_nees_and_nis_lie_within_their_bounds():
 def test_cutting_a_step_does_not_shrink_the_covariance(cuts):
     def after(empty_scans):
         localizer = Localizer(textbook(), map_of(MARKS))
-        for measurement in (WheelSample(0, 0.0, 0.0), *(Observation(t, [], 0, 0) for t in sorted(empty_scans)), WheelSample(0.5, 0, 0)):
+        for measurement in (
+            WheelSample(0, 0.0, 0.0),
+            *(Observation(t, [], 0, 0) for t in sorted(empty_scans)),
+            WheelSample(0.5, 0, 0),
+        ):
             localizer.add(measurement)
         return localizer.estimate().belief
 

@@ -30,7 +30,9 @@ def carried_off(simulation, at, skip):
     for topic in {one.topic for one in messages} - {'/tf_static'}:
         messages = edited(messages, topic, lambda message: restamp(message, -skip), start=at)
     route = simulation.route
-    return dataclasses.replace(simulation, route=Route(route.curve, lambda t: route.progress(t + skip * (t >= at - 1e-6)))), messages
+    return dataclasses.replace(
+        simulation, route=Route(route.curve, lambda t: route.progress(t + skip * (t >= at - 1e-6)))
+    ), messages
 
 
 @pytest.mark.parametrize('seed', range(4))
@@ -52,7 +54,9 @@ def test_landmarks_are_gathered_where_a_scan_shows_only_one_or_two():
 def test_a_cold_start_on_ten_thousand_landmarks():
     near = scattered_poles(1, 40, 50.0, 30.0)
     far = np.random.default_rng(0).uniform(-300, 300, (10_000, 2)) @ [1, 1j]
-    result = localize(detections_drive(6.0, poles=near, reach=12.0), knows_start=False, landmarks=map_of([*far[abs(far) > 35], *near]))
+    result = localize(
+        detections_drive(6.0, poles=near, reach=12.0), knows_start=False, landmarks=map_of([*far[abs(far) > 35], *near])
+    )
     assert result.estimates[-1].status == 'tracking'
     assert claims_are_true(result)
 
@@ -63,7 +67,9 @@ def test_a_grid_is_ambiguous_until_a_pose_is_given():
     assert waiting.estimates == []
     assert 'ambiguous' in waiting.advice
     hint = encode.pose(0.0, 'map', belief_at(np.add(simulation.pose_at(4.0), (0.4, -0.3, 0.05)), 0.5, 0.26))
-    settled = localize(simulation, inserted(simulation.messages(), (EPOCH + 4, '/initialpose', hint)), knows_start=False)
+    settled = localize(
+        simulation, inserted(simulation.messages(), (EPOCH + 4, '/initialpose', hint)), knows_start=False
+    )
     assert settled.between(5.0).statuses == {'tracking'}
     assert claims_are_true(settled)
 
@@ -120,14 +126,20 @@ def test_a_blind_spell_is_dead_reckoning_with_an_honest_covariance():
 
 @pytest.mark.parametrize('reach', [18.0, 5.0])
 def test_people_in_vests_trigger_no_recovery(reach):
-    vests = [Mover(straight(2 + 1j, 1e-9 + 0j)), Mover(straight(-2 + 2j, 1.2 + 0.2j)), Mover(straight(3 - 2j, 0.4 + 0.9j))]
+    vests = [
+        Mover(straight(2 + 1j, 1e-9 + 0j)),
+        Mover(straight(-2 + 2j, 1.2 + 0.2j)),
+        Mover(straight(3 - 2j, 0.4 + 0.9j)),
+    ]
     result = localize(detections_drive(12.0, movers=vests, reach=reach))
     assert result.pipeline.localizer.relocations == 0
     assert 'lost' not in result.statuses
     assert result.errors.max() < 0.2
 
 
-@pytest.mark.parametrize('poles', [[POLES[5] + 0.8, *POLES[:5], *POLES[6:]], [*POLES[:5], *POLES[6:]]], ids=['moved', 'removed'])
+@pytest.mark.parametrize(
+    'poles', [[POLES[5] + 0.8, *POLES[:5], *POLES[6:]], [*POLES[:5], *POLES[6:]]], ids=['moved', 'removed']
+)
 def test_a_landmark_that_keeps_disagreeing_is_named(poles):
     result = localize(detections_drive(45.0, poles=poles), landmarks=map_of(POLES))
     assert result.pipeline.localizer.statistics.disagreeing() == ['6']
@@ -136,7 +148,13 @@ def test_a_landmark_that_keeps_disagreeing_is_named(poles):
 
 
 def test_a_wrong_match_after_a_blind_spell_is_taken_back():
-    values = {'initial_pose.x': 0, 'initial_pose.y': 0, 'initial_pose.yaw': 0, 'initial_pose.xy_std': 0.6, 'initial_pose.yaw_std': 0.01}
+    values = {
+        'initial_pose.x': 0,
+        'initial_pose.y': 0,
+        'initial_pose.yaw': 0,
+        'initial_pose.xy_std': 0.6,
+        'initial_pose.yaw_std': 0.01,
+    }
     localizer = Localizer(schema.updated(LocalizerSettings(), values), map_of([5 + 0j, 5j, -5 + 0j]))
     for step in range(30):
         localizer.add(WheelSample(step / 10, 0.0, 0.0))
@@ -150,7 +168,9 @@ def test_a_wrong_match_after_a_blind_spell_is_taken_back():
 
 @pytest.mark.parametrize('rest', [0.0, 6.0], ids=['driving', 'at_rest'])
 def test_the_gyro_bias_is_learnt(rest):
-    simulation = detections_drive(5.0 if rest else 40.0, route=figure_of_eight(28.0, 12.0, 40.0, rest), gyro_bias=-0.017)
+    simulation = detections_drive(
+        5.0 if rest else 40.0, route=figure_of_eight(28.0, 12.0, 40.0, rest), gyro_bias=-0.017
+    )
     messages = without(simulation.messages(), '/landmark_detections') if rest else None
     assert localize(simulation, messages).pipeline.localizer.gyro_bias == pytest.approx(-0.017, abs=0.002)
 

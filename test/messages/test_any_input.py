@@ -14,7 +14,13 @@ from ekf_localizer.simulation.driving import feed, localizer_for
 from ekf_localizer.simulation.vehicle import Recorded
 from ekf_localizer.simulation.world import Mover, circle
 
-SMALL = {'route': circle(0j, 6.0, 2.5), 'movers': [Mover(circle(3j, 2.0, 1.5))], 'wheel_rate': 10, 'gyro_rate': 10, 'beams': 200}
+SMALL = {
+    'route': circle(0j, 6.0, 2.5),
+    'movers': [Mover(circle(3j, 2.0, 1.5))],
+    'wheel_rate': 10,
+    'gyro_rate': 10,
+    'beams': 200,
+}
 TOPICS = ('/scan', '/points', '/landmark_detections', '/object_detections')
 DRIVES = {topic: drive(2.5, lidar_topic=topic, radar_rate=7, rings=3, sweep_time=0.05, **SMALL) for topic in TOPICS}
 HINT = Recorded(EPOCH, '/initialpose', encode.pose(0, 'map', belief_at((6, 0, 1.5), 0.5, 0.2)))
@@ -59,7 +65,10 @@ def spoilt(messages, spoils):
 def test_the_localizer_stays_sound(topic, mode, knows_start, spoils):
     passes = {}
     pipeline = localizer_for(
-        DRIVES[topic], lambda one: passes.setdefault(pipeline.intake.clock.restarts, []).append(one), {'detector.mode': mode}, knows_start
+        DRIVES[topic],
+        lambda one: passes.setdefault(pipeline.intake.clock.restarts, []).append(one),
+        {'detector.mode': mode},
+        knows_start,
     )
     feed(pipeline.intake, spoilt(MESSAGES[topic], spoils))
     pipeline.finish()

@@ -60,7 +60,9 @@ def test_a_missing_transform_is_named_and_never_taken_for_identity(clean):
     result = localize(SIMULATION, without(MESSAGES, '/tf_static'))
     assert result.pipeline.localizer.statistics.detections == 0
     assert all(word in result.advice for word in ('"base_link"', '"laser"', 'lidar.mount', 'imu.mount'))
-    assert same(localize(SIMULATION, without(MESSAGES, '/tf_static'), {'lidar.mount.x': 0.4, 'imu.mount.yaw': 0}), clean)
+    assert same(
+        localize(SIMULATION, without(MESSAGES, '/tf_static'), {'lidar.mount.x': 0.4, 'imu.mount.yaw': 0}), clean
+    )
 
 
 def test_a_mount_parameter_overrides_its_own_part_of_tf(clean):
@@ -68,7 +70,10 @@ def test_a_mount_parameter_overrides_its_own_part_of_tf(clean):
         scan.angle_min, scan.angle_increment = -scan.angle_min, -scan.angle_increment
 
     links = [('base_link', 'laser', (9, 0, 0), (1, 0, 0, 0)), ('base_link', 'imu_link', (0, 0, 0), LEVEL)]
-    assert same(localize(SIMULATION, with_mounts(*links, messages=edited(MESSAGES, '/scan', mirror)), {'lidar.mount.x': 0.4}), clean)
+    assert same(
+        localize(SIMULATION, with_mounts(*links, messages=edited(MESSAGES, '/scan', mirror)), {'lidar.mount.x': 0.4}),
+        clean,
+    )
 
 
 @pytest.mark.parametrize('angles', [(np.pi, 0, 0), (0, np.pi / 2, 0), (0.7, -1.1, 2.0)])
@@ -155,7 +160,9 @@ def test_a_cloud_with_rings_and_ground_localizes(mode):
 
 
 def test_of_two_lidar_inputs_one_is_used_and_the_other_named(clean):
-    clouds = [one for one in drive(6.0, lidar_topic='/points', rings=2, latency=0.01).messages() if one.topic == '/points']
+    clouds = [
+        one for one in drive(6.0, lidar_topic='/points', rings=2, latency=0.01).messages() if one.topic == '/points'
+    ]
     result = localize(SIMULATION, inserted(MESSAGES, *clouds))
     assert result.drops == {('points', 'second_source'): 60}
     assert result.rmse == pytest.approx(clean.rmse)
@@ -175,14 +182,18 @@ def test_messages_past_the_limits_are_refused_by_name():
 
 
 def test_an_initial_pose_in_another_frame_is_refused(clean):
-    result = localize(SIMULATION, inserted(MESSAGES, (EPOCH + 3, '/initialpose', encode.pose(0, 'odom', belief_at((9, 9, 1), 1, 1)))))
+    result = localize(
+        SIMULATION, inserted(MESSAGES, (EPOCH + 3, '/initialpose', encode.pose(0, 'odom', belief_at((9, 9, 1), 1, 1))))
+    )
     assert result.drops == {('initialpose', 'wrong_frame'): 1}
     assert same(result, clean)
 
 
 def test_the_monitor_names_silent_and_missing_inputs():
     intake = localize(SIMULATION, without(MESSAGES, '/scan')).pipeline.intake
-    monitor = InputMonitor(intake, {port: '/robot/' + port for port in ('odom', 'scan', 'points')}, [('lidar',)], now=0.0)
+    monitor = InputMonitor(
+        intake, {port: '/robot/' + port for port in ('odom', 'scan', 'points')}, [('lidar',)], now=0.0
+    )
     assert next(monitor.reports(6.0)).figures['rate_hz'] == 25
     odom, inputs = monitor.reports(8.0)
     assert (odom.subject, odom.level, inputs.level) == ('/robot/odom', WARN, ERROR)
@@ -192,12 +203,19 @@ def test_the_monitor_names_silent_and_missing_inputs():
 
 def published_link(correction, estimate, settings):
     link = STORE.deserialize_cdr(correction.serialized(estimate, settings), kinds.TRANSFORMS).transforms[0]
-    (_, _, translation, quaternion), stamp = decode.transforms(serialized(STORE.types[kinds.TRANSFORMS]([link])))[0], link.header.stamp
+    (_, _, translation, quaternion), stamp = (
+        decode.transforms(serialized(STORE.types[kinds.TRANSFORMS]([link])))[0],
+        link.header.stamp,
+    )
     return link.child_frame_id, stamp.sec + 1e-9 * stamp.nanosec, (*translation[:2], rotations.yaw_of(quaternion))
 
 
 def test_map_to_odom_is_post_dated_and_composes_to_the_estimate(clean):
-    estimate, settings, correction = clean.estimates[-1], clean.pipeline.localizer.settings, Correction(clean.pipeline.intake.mounts)
+    estimate, settings, correction = (
+        clean.estimates[-1],
+        clean.pipeline.localizer.settings,
+        Correction(clean.pipeline.intake.mounts),
+    )
     correction.note_odometry(estimate.stamp, 'robot/odom', 'base_link', (3.0, -2.0, 1.0))
     child, stamp, pose = published_link(correction, estimate, settings)
     assert (child, stamp) == ('robot/odom', pytest.approx(estimate.stamp + settings.transform_tolerance, abs=1e-6))
@@ -211,5 +229,7 @@ def test_base_link_never_gets_a_second_parent():
     child, _, pose = published_link(correction, result.estimates[-1], settings)
     assert child == 'base_footprint'
     assert compose(pose, (0.2, 0, 0)) == pytest.approx(result.estimates[-1].belief[:3])
-    correction.note_transforms(EPOCH + 6, encode.transforms(0, [Transform('odom', 'base_footprint', (1, 0, 0), LEVEL)]), 'map')
+    correction.note_transforms(
+        EPOCH + 6, encode.transforms(0, [Transform('odom', 'base_footprint', (1, 0, 0), LEVEL)]), 'map'
+    )
     assert published_link(correction, result.estimates[-1], settings)[0] == 'odom'

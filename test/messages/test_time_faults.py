@@ -2,13 +2,27 @@
 
 import numpy as np
 import pytest
-from support import EPOCH, advice_of, delayed, drive, drops_of, edited, inserted, localize, places, restamp, track, without
+from support import (
+    EPOCH,
+    advice_of,
+    delayed,
+    drive,
+    drops_of,
+    edited,
+    localize,
+    places,
+    restamp,
+    track,
+    without,
+)
 
 from ekf_localizer.simulation.world import Mover, circle, straight
 
 SIMULATION = drive(6.0)
 MESSAGES = list(SIMULATION.messages())
-TRAFFIC = list(drive(5.0, movers=[Mover(circle(8 + 4j, 2.0, 1.5))], lidar_topic='/object_detections', radar_rate=13).messages())
+TRAFFIC = list(
+    drive(5.0, movers=[Mover(circle(8 + 4j, 2.0, 1.5))], lidar_topic='/object_detections', radar_rate=13).messages()
+)
 
 
 @pytest.fixture(scope='module')
@@ -68,7 +82,9 @@ def test_a_looped_bag_gives_the_tracker_one_reset_the_same_tracks_and_new_ids():
 @pytest.mark.parametrize('stamp', [0.0, EPOCH + 3600])
 @pytest.mark.parametrize('at', [0.0, 3.0])
 def test_one_wild_stamp_is_dropped_without_a_reset(topic, stamp, at):
-    result = localize(SIMULATION, edited(MESSAGES, topic, lambda message: restamp(message, to=stamp), at - 0.001, at + 0.01))
+    result = localize(
+        SIMULATION, edited(MESSAGES, topic, lambda message: restamp(message, to=stamp), at - 0.001, at + 0.01)
+    )
     assert result.drops == {(topic[1:], 'bad_stamp'): 1}
     assert result.pipeline.intake.clock.resets == 0
     assert result.rmse < 0.03

@@ -44,10 +44,17 @@ def storage_file(folder):
 
 @pytest.mark.parametrize(
     ('storage', 'compression'),
-    [('MCAP', None), ('MCAP', 'STORAGE'), ('MCAP', 'FILE'), ('SQLITE3', None), ('SQLITE3', 'FILE'), ('SQLITE3', 'MESSAGE')],
+    [
+        ('MCAP', None),
+        ('MCAP', 'STORAGE'),
+        ('MCAP', 'FILE'),
+        ('SQLITE3', None),
+        ('SQLITE3', 'FILE'),
+        ('SQLITE3', 'MESSAGE'),
+    ],
 )
 def test_each_storage_and_compression_as_a_folder_or_a_bare_file(tmp_path, storage, compression):
-    folder = write(tmp_path / 'my bag #1?', storage=storage, compression=compression)
+    folder = write(tmp_path / 'bag', storage=storage, compression=compression).rename(tmp_path / 'my bag #1?')
     for path in (folder, folder / 'metadata.yaml', storage_file(folder)):
         assert contents(path) == (MESSAGES, [])
 
@@ -77,10 +84,18 @@ def bare_mcap(groups, compress=None):
         data += record(3, struct.pack('<H', number) + text(KINDS.get(topic, 'odd_msgs/msg/Odd')) + text('') + text(''))
         data += record(4, struct.pack('<HH', number, number) + text(topic) + text('cdr') + text(''))
     for group in groups:
-        body = b''.join(record(5, struct.pack('<HIQQ', topics.index(topic) + 1, 0, t, t) + payload) for t, topic, payload in group)
+        body = b''.join(
+            record(5, struct.pack('<HIQQ', topics.index(topic) + 1, 0, t, t) + payload) for t, topic, payload in group
+        )
         if compress:
             packed = compress(body)
-            body = record(6, struct.pack('<QQQI', group[0][0], group[-1][0], len(body), 0) + text('lz4') + struct.pack('<Q', len(packed)) + packed)
+            body = record(
+                6,
+                struct.pack('<QQQI', group[0][0], group[-1][0], len(body), 0)
+                + text('lz4')
+                + struct.pack('<Q', len(packed))
+                + packed,
+            )
         data += body
     return data + record(2, bytes(20)) + MAGIC
 
@@ -100,13 +115,18 @@ def test_a_ros_1_bag(tmp_path):
     noetic = get_typestore(Stores.ROS1_NOETIC)
     noetic.register(get_types_from_msg('geometry_msgs/TransformStamped[] transforms', kinds.TRANSFORMS))
     with rosbag1.Writer(tmp_path / 'old.bag') as writer:
-        connections = {topic: writer.add_connection(topic, KINDS[topic], typestore=noetic) for topic in {one[1] for one in MESSAGES}}
+        connections = {
+            topic: writer.add_connection(topic, KINDS[topic], typestore=noetic)
+            for topic in {one[1] for one in MESSAGES}
+        }
         for time, topic, payload in MESSAGES:
             writer.write(connections[topic], time, STORE.cdr_to_ros1(payload, KINDS[topic]))
     found, warnings = contents(tmp_path / 'old.bag')
     assert (len(found), warnings) == (len(MESSAGES), [])
     for topic, read in (('/odom', decode.odometry), ('/tf_static', decode.transforms)):
-        assert [read(one[2]) for one in found if one[1] == topic] == [read(one[2]) for one in MESSAGES if one[1] == topic]
+        assert [read(one[2]) for one in found if one[1] == topic] == [
+            read(one[2]) for one in MESSAGES if one[1] == topic
+        ]
 
 
 @pytest.mark.parametrize(('storage', 'compression'), [('MCAP', None), ('MCAP', 'STORAGE'), ('SQLITE3', None)])
@@ -127,7 +147,10 @@ def test_messages_in_a_write_ahead_log_are_read_and_the_bag_is_left_alone(tmp_pa
     recorder = sqlite3.connect(file, isolation_level=None)
     recorder.execute('PRAGMA journal_mode = WAL')
     time, topic, payload = MESSAGES[-1]
-    recorder.execute('INSERT INTO messages (topic_id, timestamp, data) SELECT id, ?, ? FROM topics WHERE name = ?', (time, payload, topic))
+    recorder.execute(
+        'INSERT INTO messages (topic_id, timestamp, data) SELECT id, ?, ? FROM topics WHERE name = ?',
+        (time, payload, topic),
+    )
     left = shutil.copytree(file.parent, tmp_path / 'left')
     recorder.close()
     before = {one.name: one.read_bytes() for one in left.iterdir()}
@@ -135,7 +158,10 @@ def test_messages_in_a_write_ahead_log_are_read_and_the_bag_is_left_alone(tmp_pa
     assert {one.name: one.read_bytes() for one in left.iterdir()} == before
 
 
-@pytest.mark.parametrize(('content', 'mention'), [(b'', 'no messages'), (b'id,x,y\n', 'not a bag'), (MAGIC, 'no messages'), (None, 'does not exist')])
+@pytest.mark.parametrize(
+    ('content', 'mention'),
+    [(b'', 'no messages'), (b'id,x,y\n', 'not a bag'), (MAGIC, 'no messages'), (None, 'does not exist')],
+)
 def test_what_is_no_bag_is_refused(tmp_path, content, mention):
     if content is not None:
         (tmp_path / 'file').write_bytes(content)
@@ -146,10 +172,17 @@ def test_what_is_no_bag_is_refused(tmp_path, content, mention):
 @pytest.fixture(scope='module')
 def small_files(tmp_path_factory):
     forms = ('MCAP', None), ('MCAP', 'STORAGE'), ('MCAP', 'FILE'), ('SQLITE3', None)
-    return [storage_file(write(tmp_path_factory.mktemp('fuzz') / 'bag', MESSAGES[:12], *form)).read_bytes() for form in forms]
+    return [
+        storage_file(write(tmp_path_factory.mktemp('fuzz') / 'bag', MESSAGES[:12], *form)).read_bytes()
+        for form in forms
+    ]
 
 
-@given(st.integers(0, 3), st.lists(st.tuples(st.floats(0, 1), st.binary(min_size=1, max_size=9)), max_size=6), st.floats(0, 2))
+@given(
+    st.integers(0, 3),
+    st.lists(st.tuples(st.floats(0, 1), st.binary(min_size=1, max_size=9)), max_size=6),
+    st.floats(0, 2),
+)
 def test_a_mangled_bag_is_read_or_refused_but_never_crashes(tmp_path, small_files, form, edits, kept):
     content = bytearray(small_files[form])
     for where, piece in edits:

@@ -31,7 +31,9 @@ def are_the_poles(places):
 
 @pytest.mark.parametrize('mode', ['intensity', 'shape', 'auto'])
 @pytest.mark.parametrize(
-    'layout', [{}, {'first': 0.0}, {'first': np.pi, 'direction': -1}, {'rotation': UPSIDE_DOWN}, {'beams': 1111}], ids=str
+    'layout',
+    [{}, {'first': 0.0}, {'first': np.pi, 'direction': -1}, {'rotation': UPSIDE_DOWN}, {'beams': 1111}],
+    ids=str,
 )
 def test_poles_are_ranged_to_their_centres_however_the_scan_is_laid_out(mode, layout):
     assert are_the_poles(found(scan_of(World(POLES, 0.1, WALLS), **layout), mode))

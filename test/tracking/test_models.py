@@ -6,6 +6,7 @@ from filterpy import kalman as reference
 from filterpy.common import Q_discrete_white_noise
 from hypothesis import given
 from hypothesis import strategies as st
+from references import predict_keeping_the_points
 from scipy.optimize import linear_sum_assignment
 
 from ekf_localizer.settings.tracker import TrackerSettings, TurnRateSettings
@@ -18,7 +19,9 @@ RADAR_NOISE = np.diag([0.3, 0.03, 0.3]) ** 2
 
 
 def slope(function, x):
-    return np.stack([(function(x + 1e-6 * axis) - function(x - 1e-6 * axis)) / 2e-6 for axis in np.eye(x.shape[-1])], axis=-1)
+    return np.stack(
+        [(function(x + 1e-6 * axis) - function(x - 1e-6 * axis)) / 2e-6 for axis in np.eye(x.shape[-1])], axis=-1
+    )
 
 
 def h(x):
@@ -28,15 +31,32 @@ def h(x):
 def ctrv(point, dt):
     px, py, v, psi, rate, push, twist = point
     if abs(rate) > 1e-9:
-        px, py = px + v / rate * (np.sin(psi + rate * dt) - np.sin(psi)), py + v / rate * (np.cos(psi) - np.cos(psi + rate * dt))
+        px, py = (
+            px + v / rate * (np.sin(psi + rate * dt) - np.sin(psi)),
+            py + v / rate * (np.cos(psi) - np.cos(psi + rate * dt)),
+        )
     else:
         px, py = px + v * dt * np.cos(psi), py + v * dt * np.sin(psi)
     half = dt * dt / 2
-    return np.array([px + half * np.cos(psi) * push, py + half * np.sin(psi) * push, v + dt * push, psi + rate * dt + half * twist, rate + dt * twist, 0, 0])
+    return np.array(
+        [
+            px + half * np.cos(psi) * push,
+            py + half * np.sin(psi) * push,
+            v + dt * push,
+            psi + rate * dt + half * twist,
+            rate + dt * twist,
+            0,
+            0,
+        ]
+    )
 
 
 def test_ekf_cv_equals_filterpy():
-    rng, ours, theirs = np.random.default_rng(0), SingleObjectTracker(TrackerSettings(model='ekf_cv')), reference.ExtendedKalmanFilter(4, 3)
+    rng, ours, theirs = (
+        np.random.default_rng(0),
+        SingleObjectTracker(TrackerSettings(model='ekf_cv')),
+        reference.ExtendedKalmanFilter(4, 3),
+    )
     theirs.x, theirs.P, t = np.array([5.0, 1, 0, 0]), np.diag([1.0, 1, 1000, 1000]), 0.0
     ours.add(0.0, LIDAR, (5.0, 1.0))
     for step, dt in enumerate(rng.uniform(0.01, 0.2, 60)):
@@ -51,7 +71,9 @@ def test_ekf_cv_equals_filterpy():
             z = truth[:2] + rng.normal(0, 0.15, 2)
             theirs.update(z, lambda _: np.eye(2, 4), lambda x: x[:2], 0.15**2 * np.eye(2))
         row = ours.add(t, RADAR if step % 2 else LIDAR, tuple(z)).tracks[0]
-        assert row[['x', 'y', 'vx', 'vy', 'var_x', 'var_vy']].tolist() == pytest.approx([*theirs.x, theirs.P[0, 0], theirs.P[3, 3]], abs=1e-6)
+        assert row[['x', 'y', 'vx', 'vy', 'var_x', 'var_vy']].tolist() == pytest.approx(
+            [*theirs.x, theirs.P[0, 0], theirs.P[3, 3]], abs=1e-6
+        )
 
 
 @pytest.mark.parametrize('rate', [0.0, 0.4])
@@ -59,11 +81,19 @@ def test_ukf_ctrv_equals_filterpy_on_the_augmented_state(rate):
     def measure(x):
         return h([x[0], x[1], x[2] * np.cos(x[3]), x[2] * np.sin(x[3])])
 
-    model, x, P = turn_rate.TurnRate(TurnRateSettings()), np.array([6.0, 2, 3, 0.5, rate]), np.diag([0.1, 0.2, 0.3, 0.05, 0.04])
+    model, x, P = (
+        turn_rate.TurnRate(TurnRateSettings()),
+        np.array([6.0, 2, 3, 0.5, rate]),
+        np.diag([0.1, 0.2, 0.3, 0.05, 0.04]),
+    )
     theirs = reference.UnscentedKalmanFilter(7, 3, 0.1, measure, ctrv, reference.JulierSigmaPoints(7, kappa=3 - 7))
-    theirs.x, theirs.P, theirs.Q = np.append(x, [0, 0]), np.diag([*P.diagonal(), 1.5**2, 0.7**2]), np.diag([0.0] * 5 + [1, 1])
+    theirs.x, theirs.P, theirs.Q = (
+        np.append(x, [0, 0]),
+        np.diag([*P.diagonal(), 1.5**2, 0.7**2]),
+        np.diag([0.0] * 5 + [1, 1]),
+    )
     z = np.array([6.7, 0.33, 2.8])
-    theirs.predict()
+    predict_keeping_the_points(theirs)
     theirs.update(z, RADAR_NOISE)
     bank = model.fuse_radar(model.predict((x[None], P[None], None), 0.1), z[None], RADAR_NOISE, np.zeros(4))
     np.testing.assert_allclose(bank[0][0], theirs.x[:5], atol=1e-9)

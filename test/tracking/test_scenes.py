@@ -16,7 +16,13 @@ TURNING = circle(10j, 10.0, 5.0, -math.pi / 2)
 POSTS = [14 + 3j, 18 + 12j, 9 + 22j, 22 - 4j]
 EXACT_ODOMETRY = {'speed_std': 0.0, 'gyro_std': 0.0, 'gyro_rate': 0, 'wheel_rate': 50}
 RADAR_ONLY = {'lidar_rate': 0, 'radar_rate': 15, **EXACT_ODOMETRY}
-DETECTED = {'lidar_topic': '/object_detections', 'field_of_view': math.tau, 'reach': 60.0, 'range_std': 0.1, **EXACT_ODOMETRY}
+DETECTED = {
+    'lidar_topic': '/object_detections',
+    'field_of_view': math.tau,
+    'reach': 60.0,
+    'range_std': 0.1,
+    **EXACT_ODOMETRY,
+}
 
 
 def track_on(report, route):
@@ -30,7 +36,16 @@ def parked(place):
 @pytest.mark.parametrize('model', ['imm', 'ekf_cv', 'ukf_ctrv'])
 def test_movers_and_posts_among_clutter_and_misses(model):
     routes = [circle(20 + 10j, 8.0, 4.0), straight(-20 + 25j, 6 - 1j), circle(-12 + 0j, 5.0, -1.4)]
-    simulation = drive(6.0, POSTS, [Mover(route) for route in routes], route=TURNING, clutter=5, detection_chance=0.85, radar_rate=14, **DETECTED)
+    simulation = drive(
+        6.0,
+        POSTS,
+        [Mover(route) for route in routes],
+        route=TURNING,
+        clutter=5,
+        detection_chance=0.85,
+        radar_rate=14,
+        **DETECTED,
+    )
     pipeline, reports = track(simulation.messages(), {'model': model})
     assert len(reports[-1].tracks) == pipeline.tracker.identities.count == 7
     for route in routes:
@@ -44,7 +59,9 @@ def test_movers_and_posts_among_clutter_and_misses(model):
 @pytest.mark.parametrize('model', ['imm', 'ukf_ctrv'])
 def test_a_track_carries_heading_yaw_rate_and_whether_it_moves(model):
     route = circle(20 + 10j, 10.0, 5.0)
-    report = track(drive(7.0, POSTS[:1], [Mover(route)], route=straight(0j, 0j), **DETECTED).messages(), {'model': model})[1][-1]
+    report = track(
+        drive(7.0, POSTS[:1], [Mover(route)], route=straight(0j, 0j), **DETECTED).messages(), {'model': model}
+    )[1][-1]
     mover, post = track_on(report, route), track_on(report, straight(POSTS[0], 0j))
     assert abs(np.exp(1j * mover['heading']) - route.at(report.stamp - EPOCH).facing) < 0.15
     assert mover['yaw_rate'] == pytest.approx(0.5, abs=0.2)
@@ -71,7 +88,9 @@ def radar_variant(rename='velocity', sign=1):
         cloud.fields[3].name = rename
         cloud.data = (cloud.data.view('<f4').reshape(-1, 4) * np.float32([1, 1, 1, sign])).ravel().view(np.uint8)
 
-    return edited(drive(3.0, [*POSTS, 30 + 9j, 28 + 0j], route=straight(0j, 3 + 0j), **RADAR_ONLY).messages(), '/radar', edit)
+    return edited(
+        drive(3.0, [*POSTS, 30 + 9j, 28 + 0j], route=straight(0j, 3 + 0j), **RADAR_ONLY).messages(), '/radar', edit
+    )
 
 
 @pytest.mark.parametrize('name', ['Velocity', 'v', 'radial_speed', 'range_rate', 'doppler_velocity'])
@@ -95,7 +114,9 @@ def test_a_radar_scan_gives_the_same_tracks_as_a_cloud():
     def as_radar_scan(message):
         x, y, _, rate = decoded(message).data.view('<f4').reshape(-1, 4).T
         returns = np.column_stack([np.hypot(x, y), np.arctan2(y, x), 0 * x, rate, 0 * x]).astype('<f4')
-        return message._replace(topic='/radar_scan', payload=Writer().header(message.arrival, 'radar').blob(returns.tobytes(), 20).done())
+        return message._replace(
+            topic='/radar_scan', payload=Writer().header(message.arrival, 'radar').blob(returns.tobytes(), 20).done()
+        )
 
     clouds = radar_variant()
     scans = [as_radar_scan(one) if one.topic == '/radar' else one for one in clouds]
@@ -107,7 +128,18 @@ def test_walls_and_half_hidden_cars_stand_while_a_walker_and_a_car_move(topic):
     walker, car = straight(22 + 7j, -1.3j), straight(12 + 0j, 6 + 0j)
     movers = [Mover(walker), Mover(car, 1.8, 4.4), *(parked(complex(x, -5)) for x in (8, 15, 22, 29))]
     posts, walls = [complex(x, -2.5) for x in range(4, 40, 5)], [(-10 + 9j, 60 + 9j), (-10 - 8j, 60 - 8j)]
-    simulation = drive(4.0, posts, movers, walls, straight(0j, 4 + 0j), lidar_topic=topic, beams=1081, rings=9, reach=40.0, **EXACT_ODOMETRY)
+    simulation = drive(
+        4.0,
+        posts,
+        movers,
+        walls,
+        straight(0j, 4 + 0j),
+        lidar_topic=topic,
+        beams=1081,
+        rings=9,
+        reach=40.0,
+        **EXACT_ODOMETRY,
+    )
     reports = track(simulation.messages())[1]
     for report in reports[20:]:
         assert np.count_nonzero(abs(velocities(report.tracks)) > 0.5) == 2
@@ -117,7 +149,9 @@ def test_walls_and_half_hidden_cars_stand_while_a_walker_and_a_car_move(topic):
 
 def test_a_part_of_the_vehicle_is_no_object():
     mirror = Mover(straight(0.5 + 0.8j, 3 + 0j), width=0.15)
-    assert len(track(drive(3.0, [], [mirror], route=straight(0j, 3 + 0j), **EXACT_ODOMETRY).messages())[1][-1].tracks) == 0
+    assert (
+        len(track(drive(3.0, [], [mirror], route=straight(0j, 3 + 0j), **EXACT_ODOMETRY).messages())[1][-1].tracks) == 0
+    )
 
 
 @pytest.mark.parametrize(('shift', 'turn'), [(3 - 2j, 0.8), (0.2 + 0j, 0.0), (0j, 0.02), (5e5 + 5.7e6j, 0.0)])
@@ -126,14 +160,21 @@ def test_a_jump_in_the_pose_moves_the_tracks_but_gives_them_no_velocity(shift, t
         pose = message.pose.pose
         place = complex(pose.position.x, pose.position.y) * np.exp(1j * turn) + shift
         half = np.arctan2(pose.orientation.z, pose.orientation.w) + turn / 2
-        pose.position.x, pose.position.y, pose.orientation.z, pose.orientation.w = place.real, place.imag, np.sin(half), np.cos(half)
+        pose.position.x, pose.position.y, pose.orientation.z, pose.orientation.w = (
+            place.real,
+            place.imag,
+            np.sin(half),
+            np.cos(half),
+        )
 
     messages = list(drive(4.0, POSTS, route=TURNING, **DETECTED).messages())
     (_, steady), (pipeline, jumped) = track(messages), track(edited(messages, '/odom', jump, start=2.01))
     assert pipeline.tracker.identities.count == len(POSTS)
     for before, after in zip(steady, jumped):
         np.testing.assert_allclose(abs(velocities(after.tracks)), abs(velocities(before.tracks)), atol=0.01)
-    np.testing.assert_allclose(places(jumped[-1].tracks), places(steady[-1].tracks) * np.exp(1j * turn) + shift, atol=0.01)
+    np.testing.assert_allclose(
+        places(jumped[-1].tracks), places(steady[-1].tracks) * np.exp(1j * turn) + shift, atol=0.01
+    )
 
 
 def test_odometry_without_a_twist_still_takes_the_motion_out():
@@ -146,7 +187,9 @@ def test_odometry_without_a_twist_still_takes_the_motion_out():
 
 @pytest.mark.parametrize('has_tf', [True, False])
 def test_without_odometry_the_tracks_are_in_the_sensors_frame(has_tf):
-    messages = without(drive(3.0, POSTS, route=straight(0j, 0j), lidar_mount=(1.0, 2.0, 0.5), **DETECTED).messages(), '/odom')
+    messages = without(
+        drive(3.0, POSTS, route=straight(0j, 0j), lidar_mount=(1.0, 2.0, 0.5), **DETECTED).messages(), '/odom'
+    )
     pipeline, reports = track(messages if has_tf else without(messages, '/tf_static'))
     assert pipeline.frame == 'laser'
     expected = (np.array(POSTS) - (1 + 2j)) * np.exp(-0.5j)
@@ -158,14 +201,19 @@ def test_a_track_is_tentative_then_confirmed_then_coasts_then_ends():
     def hide(message):
         message.poses = []
 
-    messages = edited(drive(4.0, POSTS[:1], route=straight(0j, 0j), **DETECTED).messages(), '/object_detections', hide, start=0.95)
+    messages = edited(
+        drive(4.0, POSTS[:1], route=straight(0j, 0j), **DETECTED).messages(), '/object_detections', hide, start=0.95
+    )
     states = [report.tracks['coasting'].tolist() for report in track(messages)[1]]
     assert states == [[]] * 2 + [[0]] * 8 + [[1]] * 4 + [[]] * 26
 
 
 def test_an_empty_radar_cloud_is_a_frame():
     messages = list(drive(2.0, POSTS, route=TURNING, **DETECTED).messages())
-    empty = messages[-1]._replace(topic='/radar', payload=encode.point_cloud(EPOCH + 2, 'radar', np.zeros(0, [('x', '<f4'), ('y', '<f4'), ('v', '<f4')])))
+    empty = messages[-1]._replace(
+        topic='/radar',
+        payload=encode.point_cloud(EPOCH + 2, 'radar', np.zeros(0, [('x', '<f4'), ('y', '<f4'), ('v', '<f4')])),
+    )
     assert len(track([*messages, empty])[1][-1].tracks) == len(POSTS)
 
 

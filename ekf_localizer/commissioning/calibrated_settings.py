@@ -73,7 +73,7 @@ def calibrated_settings(
 
 
 def with_systematic_doubt(settings: LocalizerSettings, fit: Adjustment, stds: Mapping[str, float]) -> LocalizerSettings:
-    """What the fit leaves uncertain stays in every pose. So does half a speed period: a stamp may mark either end of it."""
+    """What the fit leaves uncertain is in every pose. So is half a speed period: a stamp may mark any part of it."""
     exposure = fit.keyframes.odometry.exposure(fit.keyframes.times, fit.geometry)
     half_period = float(np.median(exposure.speed_samples / exposure.seconds)) / 2
     doubts = {

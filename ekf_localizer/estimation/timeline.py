@@ -30,10 +30,13 @@ class Timeline(Generic[State, Event]):
     Nothing is applied until the state is asked for, so inputs that merely interleave cost no rewinding.
     """
 
-    def __init__(self, state: State, apply: Callable[[State, Event], None], history_length: float) -> None:
+    def __init__(
+        self, state: State, apply: Callable[[State, Event], None], history_length: float, checkpoint_spacing: int = 1
+    ) -> None:
         self._state = state
         self._apply = apply
         self._history_length = history_length
+        self._checkpoint_spacing = checkpoint_spacing
         self._stamps: list[float] = []
         self._events: list[Event] = []
         self._applied = 0
@@ -62,10 +65,13 @@ class Timeline(Generic[State, Event]):
         """The state once the first `count` events are applied. It is valid until the next call."""
         if count > self._applied:
             state, apply = self._state, self._apply
-            for event in self._events[self._applied : count]:
-                apply(state, event)
+            # Checkpoints on the way too: an input that is always late undoes the last one every time.
+            for start in range(self._applied, count, self._checkpoint_spacing):
+                end = min(start + self._checkpoint_spacing, count)
+                for event in self._events[start:end]:
+                    apply(state, event)
+                self._checkpoints.append((end, state.copy()))
             self._applied = count
-            self._checkpoints.append((count, state.copy()))
             self._forget_old()
         return self._state
 

@@ -24,6 +24,7 @@ from ekf_localizer.localization.scan_statistics import ScanStatistics
 from ekf_localizer.localization.supervisor import Supervisor
 from ekf_localizer.settings.localizer import LocalizerSettings, SystematicSettings
 
+CHECKPOINT_SPACING = 12  # measurements; a checkpoint costs about as much as one
 LOST_DOUBT = SystematicSettings(xy_std=10.0, yaw_std=math.pi / math.sqrt(3))
 
 
@@ -97,7 +98,7 @@ class Localizer:
 
     def _start(self, stamp: float) -> Timeline[Fusion, Measurement]:
         state = Fusion(stamp, self._next_belief, self.settings, self.landmarks)
-        self._timeline = Timeline(state, self._apply, self.settings.history_length)
+        self._timeline = Timeline(state, self._apply, self.settings.history_length, CHECKPOINT_SPACING)
         return self._timeline
 
     def _apply(self, state: Fusion, measurement: Measurement) -> None:

@@ -107,7 +107,7 @@ class Supervisor:
         return None
 
     def _weight_of_staying(self, evidence: Evidence, scan: ScanResult) -> float:
-        """The present pose's log weight, on the search's scale: each sighting that it explains counts as a typical match."""
+        """The present pose's log weight on the search's scale, with each explained sighting as a typical match."""
         determinant = scan.sensor[2] * scan.sensor[3] * max(one.distance for one in evidence.sightings) ** 2 / 4
         gain = float(pattern_search.match_gain(self._landmarks, max(determinant, 1e-5))) - 1
         return math.log(STAYING_ODDS) + max(gain, 0.0) * sum(one.is_matched for one in evidence.sightings)

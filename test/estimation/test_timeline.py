@@ -24,6 +24,17 @@ def test_any_order_of_arrival_gives_the_order_of_stamps(arrivals):
     assert timeline.newest_state() == sorted(events)
 
 
+@pytest.mark.parametrize('spacing', [1, 12])
+def test_an_input_that_is_always_late_costs_bounded_work(spacing):
+    applied = []
+    timeline = Timeline([], lambda _, event: applied.append(event), 1.0, spacing)
+    for step in range(1000):
+        timeline.add(Event(step / 100, 0))
+        timeline.add(Event(step / 100 - 0.025, 1))
+        timeline.newest_state()
+    assert len(applied) < 1000 * (6 + spacing)
+
+
 @pytest.mark.parametrize(('event', 'reason'), [(Event(3.9, 2), 'too_late'), (Event(5.0, 1), 'repeated')])
 def test_old_and_repeated_events_are_refused(event, reason):
     timeline = Timeline([], list.append, history_length=1.0)

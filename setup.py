@@ -4,7 +4,7 @@ from glob import glob
 from setuptools import find_packages, setup
 
 PACKAGE = 'ekf_localizer'
-PIP_ONLY = ['rosbags>=0.11', 'backports.zstd; python_version < "3.14"']
+PIP_ONLY = ['rosbags>=0.11', 'lz4', 'backports.zstd; python_version < "3.14"']
 
 setup(
     name=PACKAGE,
@@ -20,8 +20,8 @@ setup(
         (f'share/{PACKAGE}/launch', glob('launch/*.launch.py')),
         (f'share/{PACKAGE}/config', glob('config/*')),
     ],
-    install_requires=['numpy>=1.21', 'scipy>=1.8', 'PyYAML', 'matplotlib', 'tqdm', 'lz4']
-    # colcon's scripts refuse to start while a requirement is missing, and apt has neither of these.
+    install_requires=['numpy>=1.21', 'scipy>=1.8', 'PyYAML', 'matplotlib', 'tqdm']
+    # colcon's scripts refuse to start while a requirement is missing, and rosdep installs none of these.
     + ([] if 'COLCON' in os.environ else PIP_ONLY),
     extras_require={'test': ['pytest', 'hypothesis']},
     entry_points={

@@ -16,6 +16,7 @@ DELIMITERS = (',', ';', '\t', '|', ' ')
 HEADER_SEARCH_LINES = 200
 FORMULA_STARTS = ('=', '+', '-', '@', '\t', '\r')
 UNIT = re.compile(r'\s*(?:[(\[]\s*(.*?)\s*[)\]]|_(m|mm|cm|s|rad|deg))$')
+COMMENT = re.compile(r'[ \t"]*(//|#(?!N/A|[A-Z/0]+[!?]))')  # but not a spreadsheet's #DIV/0!
 SI_UNITS = (None, '', 'm', 'meter', 'meters', 'metre', 'metres', 's', 'sec', 'rad', 'm/s', 'm2', 'm^2')
 
 
@@ -33,7 +34,7 @@ def read_table(
     needed = max(names.index(name) for name in required) + 1
     for number, line in enumerate(lines[start:], start + 1):
         where = f'{path}, line {number}'
-        cells = [] if line.lstrip(' \t"').startswith(('#', '//')) else _cells(line, delimiter)
+        cells = [] if COMMENT.match(line) else _cells(line, delimiter)
         if not any(cells) or [_name(cell, aliases) for cell in cells[:needed]] == names[:needed]:
             continue
         if len(cells) < needed or any(cells[len(names) :]):

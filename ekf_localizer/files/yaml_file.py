@@ -18,7 +18,7 @@ DEEPEST = 32
 
 def read_yaml(path: Path) -> Any:
     """Dicts, lists and strings. Scalars stay as typed, so that 007, 1e-3 and NO keep their meaning."""
-    text = re.sub(r'(?m)^\t+', lambda tabs: '    ' * len(tabs[0]), read_text(path, limits.YAML_FILE_BYTES))
+    text = _without_tabs(path, read_text(path, limits.YAML_FILE_BYTES))
     try:
         documents = [node for node in yaml.compose_all(text, yaml.SafeLoader) if node.value != '']
     except yaml.MarkedYAMLError as error:
@@ -29,6 +29,15 @@ def read_yaml(path: Path) -> Any:
     if len(documents) != 1:
         raise UserError(f'{path} is empty.' if not documents else f'{path} holds several YAML documents. Keep one.')
     return _Builder(path).build(documents[0], 0)
+
+
+def _without_tabs(path: Path, text: str) -> str:
+    """YAML forbids indenting by tabs. Where spaces are used as well, a tab's width would be a guess."""
+    tab = re.search(r'(?m)^ *\t+ *[^\s#]', text)
+    if tab and re.search(r'(?m)^\t* +\t*[^\s#]', text):
+        line = text.count('\n', 0, tab.start()) + 1
+        raise UserError(f'{path}, line {line} is indented by a tab, and others by spaces. Use spaces throughout.')
+    return re.sub(r'(?m)^\t+', lambda tabs: '  ' * len(tabs[0]), text)
 
 
 class _Builder:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -26,6 +27,9 @@ def read_map(path: Path) -> LandmarkMap:
     positions = []
     for where, cells in _yaml_rows(path) if is_yaml else read_table(path, ('x', 'y'), ALIASES, HEADLESS):
         name = from_text_cell(cells.get('id', cells.get('name', str(len(places) + 1))))
+        name = re.sub(r'^(\d+)[.,]0+$', r'\1', name)  # as spreadsheets write whole numbers
+        if name.lower() in ('total', 'sum', 'average'):
+            raise UserError(f'{where} is a "{name}" row, not a landmark. Remove it.')
         if not name:
             raise UserError(f'{where} has no id. Give every landmark one.')
         if name in places:

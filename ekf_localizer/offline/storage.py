@@ -28,7 +28,7 @@ class Storage(Protocol):
 
 
 def optional_module(name: str, package: str, purpose: str) -> ModuleType:
-    """rosdep has no apt package for these, so a colcon build may lack them."""
+    """rosdep does not install these, so a colcon build may lack them."""
     try:
         return importlib.import_module(name)
     except ImportError:

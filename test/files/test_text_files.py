@@ -99,6 +99,9 @@ def test_the_layouts_of_a_map(saved, name, text):
     [
         (read_map, '', 'empty'),
         (read_map, 'id,x,y\n', 'no landmarks'),
+        (read_map, MAP + 'Total,1003,0.75\n', 'line 4 is a "Total" row'),
+        (truth_content, TRUTH + '#DIV/0!,1,2,3\n', 'line 4: t is "#DIV/0!"'),
+        (settings_in, PARAMETERS + '\tpublish_tf: false\n', 'line 6 is indented by a tab'),
         (read_map, 'id,x,y\n7,1,1\n7,2,2\n', 'line 3: duplicate id "7"'),
         (read_map, 'id,x,y\na,1,1\nb,5,5\nc,1,1.001\n', '"a" and "c" are in the same place'),
         (read_map, 'id,x,y\n1,1,1\n2,one,2\n', 'line 3: x is "one"'),

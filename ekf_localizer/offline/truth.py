@@ -118,4 +118,5 @@ def pose_errors(poses: Array, truth: Array) -> PoseErrors | None:
     )
     dx, dy, yaw = x - true_x, y - true_y, np.interp(t, times, np.unwrap(poses[:, 3]))
     nees = (var_y * dx**2 - 2 * cov_xy * dx * dy + var_x * dy**2) / np.maximum(var_x * var_y - cov_xy**2, 1e-30)
-    return PoseErrors(t, np.hypot(dx, dy), wrap(yaw - true_yaw), nees, float(covered.mean()))
+    turned = np.where(np.isnan(true_yaw), np.nan, wrap(yaw - np.nan_to_num(true_yaw)))
+    return PoseErrors(t, np.hypot(dx, dy), turned, nees, float(covered.mean()))

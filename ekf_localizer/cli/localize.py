@@ -25,6 +25,7 @@ from ekf_localizer.offline.truth import NO_SHARED_TIMES, pose_errors, read_pose_
 from ekf_localizer.settings.localizer import LocalizerSettings
 
 POSES, TRAJECTORY, SMOOTHED = 'poses.csv', 'trajectory.tum', 'smoothed.csv'
+SUSPICIOUS_RMSE = 1.0  # m
 
 
 def run(options: Namespace) -> None:
@@ -52,6 +53,10 @@ def run(options: Namespace) -> None:
                 summary |= {prefix + key: value for key, value in found.summary().items()}
         if truth is not None and not errors[POSES]:
             summary['warnings'].append(NO_SHARED_TIMES)
+        if summary.get('rmse', 0.0) > SUSPICIOUS_RMSE and summary['status_shares'][TRACKING] > 0.7:
+            summary['warnings'].append(
+                'The landmarks confirm a pose far from the truth. Is the truth in the frame of this map?'
+            )
         summary['verdict'] = _verdict(summary, pipeline)
 
         if not options.no_report:

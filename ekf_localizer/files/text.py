@@ -30,6 +30,9 @@ SEPARATED_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}([ ,.'])\d{3}(?:\1\d{3})*(?!
 
 def read_text(path: Path, most_bytes: int = limits.TEXT_FILE_BYTES) -> str:
     try:
+        if path.is_dir():
+            inside = ', '.join(sorted(file.name for file in path.iterdir())[:8])
+            raise UserError(f'{path} is a folder. Name a file in it: {inside}')
         if path.stat().st_size > most_bytes:
             raise UserError(f'{path} is larger than the limit of {most_bytes // 2**20} MiB. Is it the right file?')
         with path.open('rb') as file:

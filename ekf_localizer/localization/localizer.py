@@ -122,6 +122,7 @@ class Localizer:
 
     def _reset_pose(self, belief: Belief | None, first_status: str) -> None:
         self.pose_resets += 1
+        self.statistics.forget_recent()
         self.supervisor.start_over(self.now, first_status)
         if self._timeline is None:
             self._next_belief = belief

@@ -41,9 +41,14 @@ class ScanStatistics:
         self.fused += len(scan.matches)
         self.ambiguous += scan.ambiguous
         self.nis_sum += nis
-        self._recent.append((len(scan.detections), len(scan.matches), nis))
+        if scan.prior is not None:
+            self._recent.append((len(scan.detections), len(scan.matches), nis))
         if is_tracking and abs(scan.stamp - self._audited) >= AUDIT_PERIOD:
             self._audit(scan)
+
+    def forget_recent(self) -> None:
+        """They were of another pose."""
+        self._recent.clear()
 
     def recent(self) -> tuple[int, int, float]:
         """Detections, how many of them were fused, and their mean NIS."""

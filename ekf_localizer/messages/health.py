@@ -12,6 +12,7 @@ from ekf_localizer.messages.intake import Intake
 OK, WARN, ERROR = 0, 1, 2  # as in diagnostic_msgs
 SENSOR_ROLES = (MOTION, GYRO, LIDAR, RADAR)
 DROP_MEMORY = 5.0  # s for which a drop keeps a warning up
+PASSING_REASONS = ('no_transform', 'no_odometry')  # usual at start-up, and over once a message is used
 START_UP = 3.0  # s allowed for discovery
 
 
@@ -66,7 +67,7 @@ class _Watch:
 
     def __init__(self, now: float) -> None:
         self.looked = self.heard = now
-        self.received, self.delay_sum = 0, 0.0
+        self.received, self.used, self.delay_sum = 0, 0, 0.0
         self.drops: dict[str, tuple[int, float]] = {}  # by reason: the count, and when it last grew
 
 
@@ -100,7 +101,7 @@ class InputMonitor:
             return None
         names = ' or '.join(self._topics[source.port.topic] for source in sources)
         text = f'Nothing has come on {names}. Start the driver, or remap the topic; "ros2 topic list" shows the names.'
-        return Finding(ERROR if now - self._started > START_UP else OK, text)
+        return Finding(ERROR, text) if now - self._started > START_UP else None
 
     def _report(self, source: Input, watch: _Watch, now: float) -> Report:
         count = source.received - watch.received
@@ -110,9 +111,12 @@ class InputMonitor:
         watch.looked, watch.received, watch.delay_sum = now, source.received, source.delay_sum
         if count:
             watch.heard = now
+        has_recovered, watch.used = source.used > watch.used, source.used
         for reason, total in source.drops.items():
             if total != watch.drops.get(reason, (0, 0.0))[0]:
                 watch.drops[reason] = total, now
+            if has_recovered and reason in PASSING_REASONS:
+                watch.drops[reason] = total, -math.inf
         findings = [_drop_finding(source, reason) for reason, (_, at) in watch.drops.items() if now - at < DROP_MEMORY]
         if source.port.role in SENSOR_ROLES and now - watch.heard > self._intake.settings.sensor_timeout:
             text = f'Silent for {now - watch.heard:.0f} s. Check its driver and cable, or raise sensor_timeout.'

@@ -48,6 +48,8 @@ def status_finding(status: str, localizer: Localizer, intake: LocalizerIntake, i
         return Finding(OK, 'tracking: landmarks confirm the pose.')
     if status == DEAD_RECKONING:
         return Finding(WARN, f'dead_reckoning: {_why_dead_reckoning(intake, is_silent)}')
+    if localizer.now == -math.inf:
+        return Finding(OK, f'{status}: waiting for the first messages.')
     if localizer.supervisor.is_ambiguous:
         advice = AMBIGUOUS
     elif status == LOST:

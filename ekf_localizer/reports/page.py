@@ -29,7 +29,7 @@ th, td { padding: .2rem .9rem .2rem 0; text-align: left; border-bottom: 1px soli
 
 def cell_text(value: Any) -> str:
     if isinstance(value, float):
-        return '–' if not math.isfinite(value) else f'{value:.3f}' if abs(value) >= 10 else f'{value:.4g}'
+        return '–' if not math.isfinite(value) else f'{value:.3f}' if abs(value) >= 10 else f'{value + 0.0:.5g}'
     return f'{value:,}' if isinstance(value, int) else str(value)
 
 

@@ -66,7 +66,7 @@ def draw_landmarks(axes: Any, ids: Sequence[str], positions: Array, around: Arra
     if len(around) and len(positions) > MOST_LABELS:
         margin = 15.0 + 0.2 * np.ptp(around, axis=0).max()
         shown = ((positions > around.min(axis=0) - margin) & (positions < around.max(axis=0) + margin)).all(axis=1)
-    axes.plot(*thinned(positions[shown]).T, '^', color=INK, markersize=6, label='landmark', zorder=4)
+    axes.plot(*thinned(positions[shown]).T, '^', color=INK, fillstyle='none', markersize=9, label='landmark', zorder=4)
     if shown.sum() <= MOST_LABELS:
         for index in np.flatnonzero(shown).tolist():
             label(axes, ids[index], positions[index])

@@ -18,7 +18,7 @@ from ekf_localizer.reports.page import Page
 FIGURES = {
     'landmarks': 'Landmarks',
     'detections': 'Detections, at up to ten scans a second',
-    'fused': 'Of a landmark',
+    'fused': 'Detections that belong to a landmark',
     'sparse_share': 'Share of the drive with fewer than two in view',
     'ambiguous_share': 'Share of the drive with an ambiguous pattern',
     'rmse': 'Position RMSE of the path (m)',

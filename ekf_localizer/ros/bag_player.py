@@ -90,5 +90,5 @@ def run(should_stop: ShouldStop) -> None:
         for warning in bag.warnings:
             node.get_logger().warning(warning)
         Player(node, bag, options.exclude).play(options.rate, should_stop)
-        node.get_logger().info(f'Finished {options.bag}')
+        node.get_logger().info(f'{"Stopped" if should_stop() else "Finished"} {options.bag}')
         node.destroy_node()

@@ -9,7 +9,7 @@ from collections.abc import Iterable
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from rclpy.node import Node
 
-from ekf_localizer.messages.health import ERROR, WARN, Report
+from ekf_localizer.messages.health import ERROR, OK, Report
 
 LOG_PERIOD = 20.0  # s between repeats of one warning
 
@@ -19,6 +19,7 @@ class Diagnostics:
         self._node = node
         self._publisher = node.create_publisher(DiagnosticArray, '/diagnostics', 10)
         self._logged: dict[str, float] = {}
+        self._last_said: dict[str, str] = {}
 
     def publish(self, reports: Iterable[Report], now: float) -> None:
         message, name = DiagnosticArray(), self._node.get_fully_qualified_name().lstrip('/')
@@ -29,18 +30,25 @@ class Diagnostics:
             status.level = bytes([report.level])
             status.values = [KeyValue(key=key, value=_text(value)) for key, value in report.figures.items()]
             message.status.append(status)
+            if report.findings and report.findings[0].level != OK:
+                self._last_said.pop(report.subject, None)
             for level, text in report.findings:
-                self._log(level, f'{report.subject}: {text}', now)
+                self._log(report.subject, level, f'{report.subject}: {text}', now)
         self._publisher.publish(message)
 
-    def _log(self, level: int, text: str, now: float) -> None:
+    def _log(self, subject: str, level: int, text: str, now: float) -> None:
         kind = re.sub(r'[\d.,]+', '', text)
-        if kind in self._logged:
+        if level == OK:
+            # Good news once, and again whenever there was a warning in between.
+            if self._last_said.get(subject) != kind:
+                self._node.get_logger().info(text)
+            self._last_said[subject] = kind
+        if level == OK or kind in self._logged:
             return
         self._logged[kind] = now
         if level == ERROR:
             self._node.get_logger().error(text)
-        elif level == WARN:
+        else:
             self._node.get_logger().warning(text)
 
 

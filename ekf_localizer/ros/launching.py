@@ -6,7 +6,7 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
-from ament_index_python.packages import get_package_share_directory
+from ament_index_python.packages import get_package_share_directory, get_packages_with_prefixes
 from launch import LaunchDescription
 from launch.actions import DeclareLaunchArgument, OpaqueFunction, Shutdown
 from launch_ros.actions import Node
@@ -57,6 +57,11 @@ class Launch:
     def companions(self, fixed_frame: str, kept_topics: tuple[str, ...] = ()) -> list[Node]:
         """The bag player and RViz, where they are asked for."""
         nodes, tf_remappings = [], [pair for pair in self._remappings if pair[0].startswith('/tf')]
+        # Both are checked now: a launch that fails halfway leaves the nodes that it has started running.
+        if self.values['bag'] and not Path(self.values['bag']).expanduser().exists():
+            raise RuntimeError(f'The bag {self.values["bag"]} does not exist. Check the path.')
+        if self._is_true('rviz') and 'rviz2' not in get_packages_with_prefixes():
+            raise RuntimeError('rviz:=true needs RViz: apt install ros-$ROS_DISTRO-rviz2')
         if self.values['bag']:
             words = [str(Path(self.values['bag']).expanduser().absolute()), '--rate', self.values['rate']]
             words += [f'--exclude={topic}' for topic in OWN_OUTPUTS if topic not in kept_topics]

@@ -120,4 +120,4 @@ def _checked_number(name: str, value: Any, spec: Spec) -> float:
         raise UserError(f'parameter {name} is {value!r}; it must be a number, written like 0.5.') from None
     if not spec.low <= converted <= spec.high:
         raise UserError(f'parameter {name} is {value}; it must lie within {spec.allowed} {spec.unit}.')
-    return converted
+    return converted + 0.0  # not -0.0

@@ -201,6 +201,11 @@ def test_the_monitor_names_silent_and_missing_inputs():
     assert '/robot/scan or /robot/points' in inputs.message
 
 
+def test_a_healthy_cold_start_gives_no_warning():
+    short = drive(1.5, route=circle(0j, 6.0, 2.5))
+    assert localize(short, knows_start=False).advice.startswith('tracking: landmarks confirm the pose. OK')
+
+
 def published_link(correction, estimate, settings):
     link = STORE.deserialize_cdr(correction.serialized(estimate, settings), kinds.TRANSFORMS).transforms[0]
     (_, _, translation, quaternion), stamp = (

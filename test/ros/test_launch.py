@@ -51,7 +51,12 @@ def test_the_tracks_and_their_frame(bench, case, name, frame):
 
 
 @pytest.mark.parametrize(
-    ('arguments', 'mention'), [({}, 'there is no map'), ({'params_file': 'none.yaml'}, 'none.yaml does not exist')]
+    ('arguments', 'mention'),
+    [
+        ({}, 'there is no map'),
+        ({'params_file': 'none.yaml'}, 'none.yaml does not exist'),
+        ({'bag': 'driv'}, 'bag driv does not exist'),
+    ],
 )
 def test_a_mistake_ends_the_launch_with_its_cause(bench, arguments, mention):
     launch(bench, 'localizer', **arguments).wait(30)

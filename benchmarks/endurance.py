@@ -1,4 +1,4 @@
-"""Eight simulated hours through each engine, in a process of its own."""
+"""Eight simulated hours through each engine, at low rates, in a process of its own."""
 
 import dataclasses
 import itertools
@@ -16,14 +16,12 @@ HOURS = 8
 
 def hourly_memory(engine):
     if engine == 'localizer':
-        rig = Rig(
-            lidar_topic='/landmark_detections', wheel_rate=10, gyro_rate=10, lidar_rate=5, clutter=1, latency=0.15
-        )
+        rig = Rig(lidar_topic='/landmark_detections', wheel_rate=4, gyro_rate=4, lidar_rate=2, clutter=1, latency=0.15)
         simulation = scenes.among_poles(HOURS * 3600.0, rig)
         intake = localizer_for(simulation, lambda _: None).intake
     else:
-        simulation = scenes.traffic(8, HOURS * 3600.0, lidar_rate=3, radar_rate=2)
-        simulation = dataclasses.replace(simulation, rig=dataclasses.replace(simulation.rig, wheel_rate=5, reach=35.0))
+        simulation = scenes.traffic(8, HOURS * 3600.0, lidar_rate=1.5, radar_rate=0.7)
+        simulation = dataclasses.replace(simulation, rig=dataclasses.replace(simulation.rig, wheel_rate=2, reach=35.0))
         intake = TrackerPipeline(TrackerSettings(), lambda _: None).intake
     memory = []
     for _, messages in itertools.groupby(

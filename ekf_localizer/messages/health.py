@@ -13,7 +13,7 @@ OK, WARN, ERROR = 0, 1, 2  # as in diagnostic_msgs
 SENSOR_ROLES = (MOTION, GYRO, LIDAR, RADAR)
 DROP_MEMORY = 5.0  # s for which a drop keeps a warning up
 PASSING_REASONS = ('no_transform', 'no_odometry')  # usual at start-up, and over once a message is used
-START_UP = 3.0  # s allowed for discovery
+START_UP, SLOW_START_UP = 3.0, 15.0  # s allowed for discovery, and for a driver or a player to start
 
 
 class Finding(NamedTuple):
@@ -101,7 +101,8 @@ class InputMonitor:
             return None
         names = ' or '.join(self._topics[source.port.topic] for source in sources)
         text = f'Nothing has come on {names}. Start the driver, or remap the topic; "ros2 topic list" shows the names.'
-        return Finding(ERROR, text) if now - self._started > START_UP else None
+        waited = now - self._started
+        return Finding(ERROR if waited > SLOW_START_UP else WARN, text) if waited > START_UP else None
 
     def _report(self, source: Input, watch: _Watch, now: float) -> Report:
         count = source.received - watch.received

@@ -192,12 +192,12 @@ def test_an_initial_pose_in_another_frame_is_refused(clean):
 def test_the_monitor_names_silent_and_missing_inputs():
     intake = localize(SIMULATION, without(MESSAGES, '/scan')).pipeline.intake
     monitor = InputMonitor(
-        intake, {port: '/robot/' + port for port in ('odom', 'scan', 'points')}, [('lidar',)], now=0.0
+        intake, {port: '/robot/' + port for port in ('odom', 'scan', 'points')}, [('lidar',)], now=10.0
     )
-    assert next(monitor.reports(6.0)).figures['rate_hz'] == 25
-    odom, inputs = monitor.reports(8.0)
+    assert next(monitor.reports(16.0)).figures['rate_hz'] == 25
+    odom, inputs = monitor.reports(26.0)
     assert (odom.subject, odom.level, inputs.level) == ('/robot/odom', WARN, ERROR)
-    assert 'Silent for 2 s' in odom.message
+    assert 'Silent for 10 s' in odom.message
     assert '/robot/scan or /robot/points' in inputs.message
 
 

@@ -7,7 +7,7 @@ from collections.abc import Collection, Sequence
 from ekf_localizer import limits
 from ekf_localizer.estimation.geometry import Array
 
-KEPT = 5 * limits.TRACKS
+KEPT_FRAMES = 2000  # more than any history holds
 
 
 def detection_key(frame_number: int, indices: Array) -> Array:
@@ -26,6 +26,7 @@ class Identities:
         if not identity:
             identity = self.count = self.count + 1
         self._by_detection.update((key, identity) for key in keys if key)
-        if len(self._by_detection) > 2 * KEPT:
-            self._by_detection = dict(list(self._by_detection.items())[-KEPT:])
+        oldest_kept = max(keys) - KEPT_FRAMES * limits.DETECTIONS
+        while self._by_detection and (oldest := next(iter(self._by_detection))) < oldest_kept:
+            del self._by_detection[oldest]
         return identity

@@ -20,7 +20,7 @@ $(READY): setup.py $(wildcard requirements/*.txt) scripts/setup.sh scripts/build
 	touch $@
 
 demo: setup
-	$(VENV)/bin/python -m ekf_localizer.ros.demo --out $(OUT)
+	$(VENV)/bin/python -m ekf_localizer.demo --out $(OUT)
 
 test: setup
 	$(VENV)/bin/python -m pytest -n 2 --dist loadfile

@@ -6,7 +6,7 @@ import multiprocessing
 
 from benchmarks import scenes
 from benchmarks.measuring import Figure, memory_mb
-from ekf_localizer.messages.tracker_pipeline import TrackerPipeline
+from ekf_localizer.intake.tracker_pipeline import TrackerPipeline
 from ekf_localizer.settings.tracker import TrackerSettings
 from ekf_localizer.simulation.driving import feed, localizer_for
 from ekf_localizer.simulation.vehicle import Rig

@@ -8,8 +8,8 @@ import numpy as np
 from benchmarks import scenes
 from benchmarks.measuring import Figure, best_time
 from benchmarks.peers.filterpy_localizer import TextbookFilter
+from ekf_localizer.intake.tracker_pipeline import TrackerPipeline
 from ekf_localizer.localization import pose_filter
-from ekf_localizer.messages.tracker_pipeline import TrackerPipeline
 from ekf_localizer.settings.tracker import TrackerSettings
 from ekf_localizer.simulation.driving import feed, localizer_for, map_of
 from ekf_localizer.simulation.vehicle import Rig

@@ -7,9 +7,9 @@ import numpy as np
 
 from benchmarks import scenes
 from benchmarks.measuring import Figure, run_process
-from ekf_localizer.offline.track_file import read_tracks
-from ekf_localizer.offline.track_truth import track_errors
-from ekf_localizer.offline.truth import pose_errors
+from ekf_localizer.results.track_file import read_tracks
+from ekf_localizer.results.track_truth import track_errors
+from ekf_localizer.results.truth import pose_errors
 from ekf_localizer.simulation.recording import write_bag, write_case
 from ekf_localizer.simulation.vehicle import Rig
 

@@ -4,12 +4,12 @@ from pathlib import Path
 
 import numpy as np
 
-from ekf_localizer.localization.map_file import read_map
-from ekf_localizer.offline.pose_files import read_poses
-from ekf_localizer.offline.track_file import read_tracks
+from ekf_localizer.localization.landmarks.map_file import read_map
 from ekf_localizer.reports import plots
 from ekf_localizer.reports.localization import LocalizationRun, draw_path
 from ekf_localizer.reports.tracking import draw_tracks
+from ekf_localizer.results.pose_files import read_poses
+from ekf_localizer.results.track_file import read_tracks
 
 ROOT = Path(__file__).parents[1]
 DEMO = ROOT / 'out/demo'

@@ -8,10 +8,10 @@ from typing import NamedTuple
 import numpy as np
 from rosbags.typesys import Stores, get_typestore
 
-from ekf_localizer.messages.health import final_input_reports
-from ekf_localizer.messages.localizer_health import localizer_report
-from ekf_localizer.messages.localizer_pipeline import LocalizerPipeline
-from ekf_localizer.messages.tracker_pipeline import TrackerPipeline
+from ekf_localizer.health.inputs import final_input_reports
+from ekf_localizer.health.localizer import localizer_report
+from ekf_localizer.intake.localizer_pipeline import LocalizerPipeline
+from ekf_localizer.intake.tracker_pipeline import TrackerPipeline
 from ekf_localizer.settings import schema
 from ekf_localizer.settings.tracker import TrackerSettings
 from ekf_localizer.simulation.driving import feed, localizer_for, position_errors

@@ -22,11 +22,14 @@ LAYERS = [
     ('settings',),
     ('perception',),
     ('localization', 'tracking'),
-    ('messages', 'commissioning'),
-    ('offline', 'simulation'),
-    ('reports',),
+    ('wire', 'commissioning'),
+    ('intake',),
+    ('health', 'simulation'),
+    ('recordings',),
+    ('results',),
+    ('reports', 'ros'),
     ('cli',),
-    ('ros', '__init__', '__main__'),
+    ('demo', '__init__', '__main__'),
 ]
 RANK = {name: rank for rank, names in enumerate(LAYERS) for name in names}
 ROSDEP_KEYS = {name: f'python3-{name}' for name in ('numpy', 'scipy', 'matplotlib', 'tqdm', 'yaml')}
@@ -55,7 +58,7 @@ def test_package_xml_declares_what_is_imported_and_only_ros_imports_ros():
     }
     declared = {element.text for element in ElementTree.parse(ROOT / 'package.xml').iter('exec_depend')}
     assert declared == {ROSDEP_KEYS.get(name, name) for _, name in outer} | {'ros2launch'}
-    assert {layer for layer, name in outer if name not in ROSDEP_KEYS} == {'ros'}
+    assert {layer for layer, name in outer if name not in ROSDEP_KEYS} == {'ros', 'demo'}
 
 
 @pytest.mark.parametrize(('name', 'defaults'), [('localizer', LocalizerSettings()), ('tracker', TrackerSettings())])

@@ -6,15 +6,20 @@ from argparse import Namespace
 from typing import Any
 
 from ekf_localizer.cli import common
-from ekf_localizer.commissioning import observability
-from ekf_localizer.commissioning.calibrated_settings import NOISE_PARAMETERS, PARAMETER_OF, TIME_OFFSETS, with_mount
-from ekf_localizer.commissioning.calibration import STAGES, Calibration, calibrate
+from ekf_localizer.commissioning.calibration.calibrated_settings import (
+    NOISE_PARAMETERS,
+    PARAMETER_OF,
+    TIME_OFFSETS,
+    with_mount,
+)
+from ekf_localizer.commissioning.calibration.calibration import STAGES, Calibration, calibrate
+from ekf_localizer.commissioning.least_squares import observability
 from ekf_localizer.estimation.geometry import Array
-from ekf_localizer.localization.map_file import read_map
-from ekf_localizer.offline.bag import Bag
-from ekf_localizer.offline.drives import read_drives
-from ekf_localizer.offline.progress import stages
-from ekf_localizer.offline.truth import pose_errors, read_pose_truth
+from ekf_localizer.localization.landmarks.map_file import read_map
+from ekf_localizer.recordings.bag import Bag
+from ekf_localizer.recordings.drives import read_drives
+from ekf_localizer.recordings.progress import stages
+from ekf_localizer.results.truth import pose_errors, read_pose_truth
 from ekf_localizer.settings import schema
 from ekf_localizer.settings.localizer import LocalizerSettings
 from ekf_localizer.settings.parameter_file import parameter_file_text

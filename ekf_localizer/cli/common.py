@@ -11,8 +11,8 @@ from typing import Any
 
 from ekf_localizer.errors import UserError
 from ekf_localizer.files.results import result_folder, write_json
-from ekf_localizer.messages.health import OK, Report
-from ekf_localizer.offline.bag import Bag
+from ekf_localizer.health.findings import OK, Report
+from ekf_localizer.recordings.bag import Bag
 from ekf_localizer.settings import schema
 from ekf_localizer.settings.localizer import LocalizerSettings
 from ekf_localizer.settings.parameter_file import NODE_NAMES, Settings, applied, read_parameters

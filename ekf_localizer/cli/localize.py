@@ -9,19 +9,20 @@ from typing import Any
 from ekf_localizer.cli import common
 from ekf_localizer.commissioning.drive import Drive
 from ekf_localizer.commissioning.smoothing import smoothed_estimates
+from ekf_localizer.health.findings import Report
+from ekf_localizer.health.inputs import final_input_reports
+from ekf_localizer.health.localizer import fit_findings, setup_findings, status_finding
+from ekf_localizer.intake.localizer_intake import NEEDED_ROLES
+from ekf_localizer.intake.localizer_pipeline import LocalizerPipeline
 from ekf_localizer.localization.innovation_log import InnovationLog
-from ekf_localizer.localization.landmark_map import LandmarkMap
-from ekf_localizer.localization.map_file import read_map
+from ekf_localizer.localization.landmarks.landmark_map import LandmarkMap
+from ekf_localizer.localization.landmarks.map_file import read_map
 from ekf_localizer.localization.measurements import INITIALIZING, LOST, TRACKING
-from ekf_localizer.messages import localizer_health
-from ekf_localizer.messages.health import Report, final_input_reports
-from ekf_localizer.messages.localizer_intake import NEEDED_ROLES
-from ekf_localizer.messages.localizer_pipeline import LocalizerPipeline
-from ekf_localizer.offline.bag import Bag
-from ekf_localizer.offline.drives import read_drives
-from ekf_localizer.offline.pose_files import PoseWriter, read_poses
-from ekf_localizer.offline.replay import replay
-from ekf_localizer.offline.truth import NO_SHARED_TIMES, pose_errors, read_pose_truth
+from ekf_localizer.recordings.bag import Bag
+from ekf_localizer.recordings.drives import read_drives
+from ekf_localizer.recordings.replay import replay
+from ekf_localizer.results.pose_files import PoseWriter, read_poses
+from ekf_localizer.results.truth import NO_SHARED_TIMES, pose_errors, read_pose_truth
 from ekf_localizer.settings.localizer import LocalizerSettings
 
 POSES, TRAJECTORY, SMOOTHED = 'poses.csv', 'trajectory.tum', 'smoothed.csv'
@@ -79,13 +80,13 @@ def _summary(pipeline: LocalizerPipeline, bag: Bag, topics: dict[str, str], rows
     localizer, intake, statistics = pipeline.localizer, pipeline.intake, pipeline.localizer.statistics
     intake.refuse_without_contrast()
     total, nis = sum(rows.values()), statistics.nis_sum / statistics.fused if statistics.fused else float('nan')
-    findings = list(localizer_health.setup_findings(localizer, intake))
+    findings = list(setup_findings(localizer, intake))
     if total:
-        findings += localizer_health.fit_findings(statistics.detections, statistics.fused, nis)
+        findings += fit_findings(statistics.detections, statistics.fused, nis)
     last = localizer.estimate()
     final_status = last.status if last else INITIALIZING
     if final_status in (LOST, INITIALIZING) or not rows[TRACKING]:
-        findings.append(localizer_health.status_finding(final_status, localizer, intake, is_silent=False))
+        findings.append(status_finding(final_status, localizer, intake, is_silent=False))
     inputs = list(final_input_reports(intake, topics))
     return {
         'verdict': '',

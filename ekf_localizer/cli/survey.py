@@ -9,15 +9,15 @@ from typing import Any
 import numpy as np
 
 from ekf_localizer.cli import common
-from ekf_localizer.commissioning.coverage import Coverage, coverage
-from ekf_localizer.commissioning.survey import STAGES, Survey, survey
-from ekf_localizer.localization.landmark_map import LandmarkMap
-from ekf_localizer.localization.map_file import read_map
-from ekf_localizer.offline.bag import Bag
-from ekf_localizer.offline.drives import read_drives
-from ekf_localizer.offline.progress import stages
-from ekf_localizer.offline.surveyed_map import MOVED, NEW, VANISHED, SurveyedLandmark, surveyed_landmarks, write_map
-from ekf_localizer.offline.truth import NO_SHARED_TIMES, pose_errors, read_pose_truth
+from ekf_localizer.commissioning.survey.coverage import Coverage, coverage
+from ekf_localizer.commissioning.survey.survey import STAGES, Survey, survey
+from ekf_localizer.localization.landmarks.landmark_map import LandmarkMap
+from ekf_localizer.localization.landmarks.map_file import read_map
+from ekf_localizer.recordings.bag import Bag
+from ekf_localizer.recordings.drives import read_drives
+from ekf_localizer.recordings.progress import stages
+from ekf_localizer.results.surveyed_map import MOVED, NEW, VANISHED, SurveyedLandmark, surveyed_landmarks, write_map
+from ekf_localizer.results.truth import NO_SHARED_TIMES, pose_errors, read_pose_truth
 from ekf_localizer.settings.localizer import LocalizerSettings
 
 LANDMARKS = 'landmarks.csv'

@@ -12,15 +12,17 @@ import numpy as np
 from ekf_localizer.cli import common
 from ekf_localizer.errors import UserError
 from ekf_localizer.estimation.geometry import CHI2_95
-from ekf_localizer.messages.health import Report, final_input_reports
-from ekf_localizer.messages.tracker_health import NisTally
-from ekf_localizer.messages.tracker_pipeline import TrackerPipeline, needed_roles
-from ekf_localizer.offline.bag import Bag, is_bag
-from ekf_localizer.offline.progress import progress
-from ekf_localizer.offline.replay import replay
-from ekf_localizer.offline.text_log import read_text_log
-from ekf_localizer.offline.track_file import TrackWriter, read_tracks
-from ekf_localizer.offline.track_truth import TrackErrors, read_object_truth, track_errors
+from ekf_localizer.health.findings import Report
+from ekf_localizer.health.inputs import final_input_reports
+from ekf_localizer.health.tracker import NisTally, setup_findings
+from ekf_localizer.intake.tracker_intake import needed_roles
+from ekf_localizer.intake.tracker_pipeline import TrackerPipeline
+from ekf_localizer.recordings.bag import Bag, is_bag
+from ekf_localizer.recordings.progress import progress
+from ekf_localizer.recordings.replay import replay
+from ekf_localizer.recordings.text_log import read_text_log
+from ekf_localizer.results.track_file import TrackWriter, read_tracks
+from ekf_localizer.results.track_truth import TrackErrors, read_object_truth, track_errors
 from ekf_localizer.settings.tracker import TrackerSettings
 from ekf_localizer.tracking.frames import SENSOR_NAMES
 from ekf_localizer.tracking.single_object import SingleObjectTracker
@@ -74,10 +76,10 @@ def _track_bag(options: Namespace, settings: TrackerSettings) -> None:
                 bag, pipeline.intake, common.remaps(options), needed_roles(settings), common.truth_topics(options)
             )
         inputs = list(final_input_reports(pipeline.intake, topics))
-        findings = [*taken.tally.findings(), *pipeline.doppler_check.findings()]
+        findings = [*taken.tally.findings(), *setup_findings(pipeline.intake)]
         summary = taken.summary(settings) | {
             'tracks': pipeline.tracker.identities.count,
-            'frame': pipeline.frame,
+            'frame': pipeline.intake.frame,
             'resets': pipeline.intake.clock.resets,
             'inputs': {report.subject: report.figures for report in inputs},
             'warnings': common.warnings_of([*inputs, Report('tracker', findings, {})], bag),

@@ -11,7 +11,7 @@ from ekf_localizer.commissioning.drive import Drive, localized
 from ekf_localizer.estimation.geometry import wrap
 from ekf_localizer.estimation.smoother import smooth
 from ekf_localizer.localization.fusion import ScanResult
-from ekf_localizer.localization.landmark_map import LandmarkMap
+from ekf_localizer.localization.landmarks.landmark_map import LandmarkMap
 from ekf_localizer.localization.localizer import Localizer, widened
 from ekf_localizer.localization.measurements import LOST, Estimate
 from ekf_localizer.localization.pose_filter import Belief, belief_from, covariance_of
@@ -44,7 +44,7 @@ def smooth_backwards(steps: list[Step]) -> list[Estimate]:
     estimates: list[Estimate] = []
     later = None  # of the next update: its stretch, its prior's place, and what `smooth` needs
     for stretch, belief, prior, estimate in reversed(steps):
-        x, P = np.array(belief[:3]), covariance_of(belief)
+        x, P = np.array(belief.pose), covariance_of(belief)
         is_lost = estimate is not None and estimate.status == LOST
         if later is not None and later[0] == stretch and not is_lost:
             # The Jacobians of any number of predictions multiply to this, by the displacement alone.
@@ -53,7 +53,7 @@ def smooth_backwards(steps: list[Step]) -> list[Estimate]:
         if estimate is not None:
             estimates.append(estimate._replace(belief=belief_from(x, P)))
         elif prior is not None:
-            shift, prior_P = x - prior[:3], covariance_of(prior)
+            shift, prior_P = x - prior.pose, covariance_of(prior)
             shift[2] = wrap(shift[2])
-            later = stretch, np.array(prior[:2]), (np.linalg.pinv(prior_P, hermitian=True), shift, P - prior_P)
+            later = stretch, np.array(prior.position), (np.linalg.pinv(prior_P, hermitian=True), shift, P - prior_P)
     return estimates

@@ -7,18 +7,25 @@ from collections.abc import Sequence
 from operator import itemgetter
 from typing import NamedTuple, TypeAlias
 
-from ekf_localizer.localization.landmark_map import LandmarkMap
-from ekf_localizer.localization.pose_filter import DETERMINANT, NIS, Belief, Innovation, SensorModel, correct, innovate
+from ekf_localizer.localization.landmarks.landmark_map import LandmarkMap
+from ekf_localizer.localization.pose_filter import Belief, Innovation, SensorModel, correct, innovate
 from ekf_localizer.settings.localizer import LandmarkSettings
 
 Detection: TypeAlias = tuple[float, float]  # range, bearing
-Match: TypeAlias = tuple[int, int, Innovation]  # indices of the detection and the landmark
-Hypothesis: TypeAlias = tuple[float, Belief, tuple[Match, ...]]  # log-likelihood ratio, posterior, matches
 BEAM_WIDTH = 24
 BEAM_DEPTH = 12.0  # hypotheses this much less likely, in logarithms, than the best are dropped
 MOST_CANDIDATES = 40
 MOST_SEARCHED = 40  # detections
 MATCH_REWARD = 8.0  # log-likelihood ratio of a perfect match, against its being clutter
+
+
+class Match(NamedTuple):
+    detection: int
+    landmark: int
+    innovation: Innovation
+
+
+Hypothesis: TypeAlias = tuple[float, Belief, tuple[Match, ...]]  # log-likelihood ratio, posterior, matches
 
 
 class Association(NamedTuple):
@@ -72,7 +79,7 @@ def gated_candidates(
         fitting = []
         for landmark in landmarks.near(seen_x, seen_y, reach + reach_per_metre * (distance + reach)) or ():
             innovation = innovate(belief, sensor, points[landmark], distance, bearing)
-            if innovation and innovation[NIS] <= gate:
+            if innovation and innovation.nis <= gate:
                 fitting.append(landmark)
         if 0 < len(fitting) <= MOST_CANDIDATES:
             candidates[index] = fitting
@@ -81,7 +88,7 @@ def gated_candidates(
 
 def match_gain(innovation: Innovation, sensor: SensorModel) -> float:
     """The log-likelihood ratio of a match against its being clutter."""
-    return MATCH_REWARD - (innovation[NIS] + math.log(innovation[DETERMINANT] / (sensor[2] * sensor[3]))) / 2
+    return MATCH_REWARD - (innovation.nis + math.log(innovation.determinant / (sensor.noise_determinant))) / 2
 
 
 def joint_hypotheses(
@@ -97,14 +104,16 @@ def joint_hypotheses(
         distance, bearing = detections[index]
         grown = list(beam)
         for score, belief, matches in beam:
-            taken = [match[1] for match in matches]
+            taken = [match.landmark for match in matches]
             for landmark in candidates[index]:
                 if landmark in taken:
                     continue
                 innovation = innovate(belief, sensor, landmarks.points[landmark], distance, bearing)
-                if innovation and innovation[NIS] <= gate:
+                if innovation and innovation.nis <= gate:
                     gain = match_gain(innovation, sensor)
-                    grown.append((score + gain, correct(belief, innovation), (*matches, (index, landmark, innovation))))
+                    grown.append(
+                        (score + gain, correct(belief, innovation), (*matches, Match(index, landmark, innovation)))
+                    )
         grown.sort(key=itemgetter(0), reverse=True)
         beam = [hypothesis for hypothesis in grown[:BEAM_WIDTH] if hypothesis[0] > grown[0][0] - BEAM_DEPTH]
     return beam
@@ -117,7 +126,9 @@ def _undisputed(
 
     def are_twins(first: int, second: int) -> bool:
         (range_a, bearing_a), (range_b, bearing_b) = detections[first], detections[second]
-        return (range_a - range_b) ** 2 / sensor[2] + (bearing_a - bearing_b) ** 2 / sensor[3] < 1.0
+        return (range_a - range_b) ** 2 / sensor.range_variance + (
+            bearing_a - bearing_b
+        ) ** 2 / sensor.bearing_variance < 1.0
 
     best_score, _, best = hypotheses[0]
     chosen = {landmark: index for index, landmark, _ in best}
@@ -142,7 +153,7 @@ def _fuse(
     matches = []
     for index, landmark in pairs:
         innovation = innovate(belief, sensor, landmarks.points[landmark], *detections[index])
-        if innovation and innovation[NIS] <= gate:
+        if innovation and innovation.nis <= gate:
             belief = correct(belief, innovation)
-            matches.append((index, landmark, innovation))
+            matches.append(Match(index, landmark, innovation))
     return belief, matches

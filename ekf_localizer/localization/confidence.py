@@ -37,7 +37,7 @@ class Confidence:
         if not self._is_confirmed:
             return self._unconfirmed_status
         is_fresh = now - self._last_fix <= FIX_LIFETIME and not self._is_contradicted
-        return TRACKING if is_fresh and belief[3] + belief[4] < WIDEST_VARIANCE else DEAD_RECKONING
+        return TRACKING if is_fresh and belief.position_variance < WIDEST_VARIANCE else DEAD_RECKONING
 
     def weigh(
         self, scan: ScanResult, prior: Belief, evidence: Evidence, adopts_stranger: bool, may_be_lost: bool
@@ -53,7 +53,7 @@ class Confidence:
         if may_be_lost and self.is_doubted and unexplained >= (3 if explained < 2 else 6) and not self.is_lost:
             self.is_lost, self._was_moved_to_fit, self._witnesses = True, False, set()
 
-        if (self.is_doubted and not self.is_lost) or prior[3] + prior[4] > WIDEST_VARIANCE or scan.changed_mind:
+        if (self.is_doubted and not self.is_lost) or prior.position_variance > WIDEST_VARIANCE or scan.changed_mind:
             self._witnesses, self._is_confirmed = set(), False
         if unexplained and not self._is_confirmed:
             self._needed = min(CONVINCING, self._landmark_count)
@@ -71,7 +71,7 @@ class Confidence:
 
     def _take_witnesses(self, scan: ScanResult, evidence: Evidence) -> None:
         if len(self._witnesses) < CONVINCING:
-            self._witnesses.update(match[1] for match in scan.matches)
+            self._witnesses.update(match.landmark for match in scan.matches)
         if self.is_doubted or len(self._witnesses) < (CONVINCING if self.is_lost else self._needed):
             return
         # Unmapped things may have raised a false alarm. But a pose that was bent to fit proves nothing:

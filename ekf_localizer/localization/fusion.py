@@ -10,7 +10,7 @@ from ekf_localizer.estimation.geometry import arc
 from ekf_localizer.estimation.timeline import shallow_copy
 from ekf_localizer.localization import pose_filter
 from ekf_localizer.localization.association import Detection, Match, associate
-from ekf_localizer.localization.landmark_map import LandmarkMap
+from ekf_localizer.localization.landmarks.landmark_map import LandmarkMap
 from ekf_localizer.localization.measurements import (
     DeadReckoning,
     GyroSample,
@@ -19,7 +19,7 @@ from ekf_localizer.localization.measurements import (
     PoseReset,
     WheelSample,
 )
-from ekf_localizer.localization.motion_inputs import MotionInputs
+from ekf_localizer.localization.motion.inputs import MotionInputs
 from ekf_localizer.localization.pose_filter import Belief, SensorModel
 from ekf_localizer.localization.second_thoughts import SecondThoughts, is_risky, reconsider
 from ekf_localizer.settings.localizer import InitialPoseSettings, LocalizerSettings
@@ -91,7 +91,7 @@ class Fusion:
 
     def _observe(self, observation: Observation, settings: LocalizerSettings) -> None:
         noise, inputs = settings.landmarks, self.inputs
-        sensor = observation.sensor_x, observation.sensor_y, noise.range_std**2, noise.bearing_std**2
+        sensor = SensorModel(observation.sensor_x, observation.sensor_y, noise.range_std**2, noise.bearing_std**2)
         detections = deskewed(observation, inputs.speed, inputs.yaw_rate)
         prior, ambiguous, changed_mind = self.belief, 0, False
         matches: Sequence[Match] = ()
@@ -134,8 +134,8 @@ class Fusion:
 
     def _learn_bias(self, prior: Belief, posterior: Belief, settings: LocalizerSettings) -> None:
         if self.inputs.rate_is_biased:
-            correction = math.remainder(posterior[2] - prior[2], math.tau)
-            self.inputs.bias.fix(self.time, correction, posterior[5], self._reckoned[4], settings.motion)
+            correction = math.remainder(posterior.yaw - prior.yaw, math.tau)
+            self.inputs.bias.fix(self.time, correction, posterior.var_yaw, self._reckoned[4], settings.motion)
         else:
             self.inputs.bias.forget_corrections()
 

@@ -3,21 +3,15 @@
 from __future__ import annotations
 
 from array import array
+from operator import attrgetter
 
 import numpy as np
 
 from ekf_localizer.estimation.geometry import Array
-from ekf_localizer.localization import pose_filter
 from ekf_localizer.localization.fusion import ScanResult
 
 COLUMNS = ('t', 'landmark', 'nis', 'range_error', 'range_variance', 'bearing_error', 'bearing_variance')
-TAKEN = (
-    pose_filter.NIS,
-    pose_filter.RANGE_ERROR,
-    pose_filter.RANGE_VARIANCE,
-    pose_filter.BEARING_ERROR,
-    pose_filter.BEARING_VARIANCE,
-)
+_taken_from = attrgetter(*COLUMNS[2:])
 
 
 class InnovationLog:
@@ -26,7 +20,7 @@ class InnovationLog:
 
     def add(self, scan: ScanResult) -> None:
         for _, landmark, innovation in scan.matches:
-            self._values.extend((scan.stamp, landmark, *(innovation[index] for index in TAKEN)))
+            self._values.extend((scan.stamp, landmark, *_taken_from(innovation)))
 
     def table(self) -> Array:
         return np.array(self._values).view([(name, float) for name in COLUMNS])

@@ -7,7 +7,7 @@ from collections.abc import Callable
 
 from ekf_localizer.estimation.timeline import Timeline
 from ekf_localizer.localization.fusion import Fusion, ScanResult, initial_belief
-from ekf_localizer.localization.landmark_map import LandmarkMap
+from ekf_localizer.localization.landmarks.landmark_map import LandmarkMap
 from ekf_localizer.localization.measurements import (
     DEAD_RECKONING,
     INITIALIZING,

@@ -4,30 +4,75 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from math import atan2, cos, hypot, pi, remainder, sin, tau
-from typing import TypeAlias
+from typing import NamedTuple
 
 import numpy as np
 
 from ekf_localizer.estimation.geometry import Array, Pose
 
-# x, y, φ, then P as var_x, var_y, var_φ, cov_xy, cov_xφ, cov_yφ. Storing one triangle keeps P symmetric.
-Belief: TypeAlias = tuple[float, float, float, float, float, float, float, float, float]
-# The sensor's x and y on the vehicle, then the variances of range and bearing.
-SensorModel: TypeAlias = tuple[float, float, float, float]
-# yᵀS⁻¹y, det S, y (range, bearing), S (rr, rb, bb), then the two columns of P Hᵀ.
-Innovation: TypeAlias = tuple[float, ...]
-NIS, DETERMINANT, RANGE_ERROR, BEARING_ERROR, RANGE_VARIANCE, BEARING_VARIANCE = 0, 1, 2, 3, 4, 6
 NEAREST_LANDMARK = 1e-3  # m; the bearing to a landmark under the sensor is undefined
+_make = tuple.__new__  # a NamedTuple's own constructor takes twice as long
+
+
+class Belief(NamedTuple):
+    """A pose and its covariance P. Storing one triangle keeps P symmetric."""
+
+    x: float
+    y: float
+    yaw: float
+    var_x: float
+    var_y: float
+    var_yaw: float
+    cov_xy: float
+    cov_x_yaw: float
+    cov_y_yaw: float
+
+    @property
+    def position(self) -> tuple[float, float]:
+        return self.x, self.y
+
+    @property
+    def pose(self) -> Pose:
+        return self.x, self.y, self.yaw
+
+    @property
+    def position_variance(self) -> float:
+        return self.var_x + self.var_y
+
+
+class SensorModel(NamedTuple):
+    """Where the sensor sits on the vehicle, and R."""
+
+    x: float
+    y: float
+    range_variance: float
+    bearing_variance: float
+
+    @property
+    def noise_determinant(self) -> float:
+        return self.range_variance * self.bearing_variance
+
+
+class Innovation(NamedTuple):
+    nis: float  # yᵀS⁻¹y
+    determinant: float  # of S
+    range_error: float  # y
+    bearing_error: float
+    range_variance: float  # S
+    covariance: float
+    bearing_variance: float
+    cross_covariance: tuple[float, ...]  # the two columns of P Hᵀ
 
 
 def belief_at(pose: Pose, xy_std: float, yaw_std: float) -> Belief:
-    return pose[0], pose[1], (pose[2] + pi) % tau - pi, xy_std**2, xy_std**2, yaw_std**2, 0.0, 0.0, 0.0
+    x, y, yaw = pose
+    return Belief(x, y, (yaw + pi) % tau - pi, xy_std**2, xy_std**2, yaw_std**2, 0.0, 0.0, 0.0)
 
 
 def belief_from(mean: Array, P: Array) -> Belief:
     x, y, yaw = map(float, mean)
     (xx, xy, xt), (_, yy, yt), (_, _, tt) = P.tolist()
-    return x, y, (yaw + pi) % tau - pi, xx, yy, tt, xy, xt, yt
+    return Belief(x, y, (yaw + pi) % tau - pi, xx, yy, tt, xy, xt, yt)
 
 
 def covariance_of(beliefs: Belief | Array) -> Array:
@@ -37,9 +82,9 @@ def covariance_of(beliefs: Belief | Array) -> Array:
 
 def differs(belief: Belief, other: Belief) -> bool:
     """By two standard deviations of `other`, or by being twice as wide."""
-    spread, yaw_spread = 4 * (other[3] + other[4]), 4 * other[5]
-    apart, turned = hypot(belief[0] - other[0], belief[1] - other[1]), remainder(belief[2] - other[2], tau)
-    return max(apart * apart, belief[3] + belief[4]) > spread or max(turned * turned, belief[5]) > yaw_spread
+    spread, yaw_spread = 4 * other.position_variance, 4 * other.var_yaw
+    apart, turned = hypot(belief.x - other.x, belief.y - other.y), remainder(belief.yaw - other.yaw, tau)
+    return max(apart * apart, belief.position_variance) > spread or max(turned * turned, belief.var_yaw) > yaw_spread
 
 
 def predict(belief: Belief, distance: float, turn: float, along: float, slip: float, yaw_noise: float) -> Belief:
@@ -53,7 +98,7 @@ def predict(belief: Belief, distance: float, turn: float, along: float, slip: fl
     jx, jy = -distance * s, distance * c
     new_xt, new_yt = xt + jx * tt, yt + jy * tt
     yaw += turn
-    return (
+    moved = (
         x + jy,
         y - jx,
         yaw if -pi <= yaw < pi else (yaw + pi) % tau - pi,
@@ -64,12 +109,13 @@ def predict(belief: Belief, distance: float, turn: float, along: float, slip: fl
         new_xt,
         new_yt,
     )
+    return _make(Belief, moved)
 
 
 def moved_by(belief: Belief, motion: Sequence[float], along: float, slip: float, yaw_noise: float) -> Belief:
     """As `predict`, for a motion (x, y, φ) in the vehicle's frame that need not be straight ahead."""
     direction = atan2(motion[1], motion[0])
-    facing = belief[0], belief[1], belief[2] + direction, *belief[3:]
+    facing = belief._replace(yaw=belief.yaw + direction)
     return predict(facing, hypot(motion[0], motion[1]), motion[2] - direction, along, slip, yaw_noise)
 
 
@@ -107,18 +153,18 @@ def innovate(
     nis = (
         range_error * (bb * range_error - 2.0 * rb * bearing_error) + rr * bearing_error * bearing_error
     ) / determinant
-    return nis, determinant, range_error, bearing_error, rr, rb, bb, rx, ry, rt, bx, by, bt
+    return _make(Innovation, (nis, determinant, range_error, bearing_error, rr, rb, bb, (rx, ry, rt, bx, by, bt)))
 
 
 def correct(belief: Belief, innovation: Innovation) -> Belief:
     """K = P Hᵀ S⁻¹, x ← x + K y, P ← P − K S Kᵀ = P − K (P Hᵀ)ᵀ."""
     x, y, yaw, xx, yy, tt, xy, xt, yt = belief
-    _, determinant, range_error, bearing_error, rr, rb, bb, rx, ry, rt, bx, by, bt = innovation
+    _, determinant, range_error, bearing_error, rr, rb, bb, (rx, ry, rt, bx, by, bt) = innovation
     irr, irb, ibb = bb / determinant, -rb / determinant, rr / determinant
     kxr, kxb = rx * irr + bx * irb, rx * irb + bx * ibb
     kyr, kyb = ry * irr + by * irb, ry * irb + by * ibb
     ktr, ktb = rt * irr + bt * irb, rt * irb + bt * ibb
-    return (
+    corrected = (
         x + kxr * range_error + kxb * bearing_error,
         y + kyr * range_error + kyb * bearing_error,
         (yaw + ktr * range_error + ktb * bearing_error + pi) % tau - pi,
@@ -129,3 +175,4 @@ def correct(belief: Belief, innovation: Innovation) -> Belief:
         xt - kxr * rt - kxb * bt,
         yt - kyr * rt - kyb * bt,
     )
+    return _make(Belief, corrected)

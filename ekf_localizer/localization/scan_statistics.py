@@ -7,8 +7,7 @@ from collections import Counter, deque
 
 from ekf_localizer.estimation.geometry import compose
 from ekf_localizer.localization.fusion import ScanResult
-from ekf_localizer.localization.landmark_map import LandmarkMap
-from ekf_localizer.localization.pose_filter import NIS
+from ekf_localizer.localization.landmarks.landmark_map import LandmarkMap
 
 RECENT_SCANS = 100
 AUDIT_PERIOD = 1.0  # s
@@ -34,7 +33,7 @@ class ScanStatistics:
     def add(self, scan: ScanResult, is_tracking: bool) -> None:
         nis = 0.0
         for _, landmark, innovation in scan.matches:
-            nis += innovation[NIS]
+            nis += innovation.nis
             self.uses[landmark] += 1
             self._seen_since_audit.add(landmark)
         self.detections += len(scan.detections)
@@ -70,7 +69,7 @@ class ScanStatistics:
             distance, bearing = scan.detections[index]
             self._farthest = max(self._farthest, distance)
             self._sectors_in_view.add(_sector(bearing))
-        x, y, yaw = compose(scan.posterior[:3], (scan.sensor[0], scan.sensor[1], 0.0))
+        x, y, yaw = compose(scan.posterior.pose, (scan.sensor.x, scan.sensor.y, 0.0))
         for landmark in self._landmarks.near(x, y, SURE_RANGE_SHARE * self._farthest) or ():
             mark_x, mark_y = self._landmarks.points[landmark]
             is_seen = landmark in self._seen_since_audit

@@ -15,9 +15,9 @@ from ekf_localizer.localization.association import (
     joint_hypotheses,
     match_gain,
 )
-from ekf_localizer.localization.landmark_map import LandmarkMap
+from ekf_localizer.localization.landmarks.landmark_map import LandmarkMap
 from ekf_localizer.localization.measurements import DeadReckoning
-from ekf_localizer.localization.pose_filter import DETERMINANT, Belief, SensorModel, differs
+from ekf_localizer.localization.pose_filter import Belief, SensorModel, differs
 from ekf_localizer.settings.localizer import LandmarkSettings
 
 RISKY = 9.0  # det S over det R
@@ -49,13 +49,13 @@ class SecondThoughts(NamedTuple):
     def is_disputed(self) -> bool:
         score, belief = self.chosen[:2]
         close = (rival for rival in self.rivals if rival.score > score - DISPUTING_LEAD)
-        return any(math.dist(rival.belief[:2], belief[:2]) > DISPUTING_DISTANCE for rival in close)
+        return any(math.dist(rival.belief.position, belief.position) > DISPUTING_DISTANCE for rival in close)
 
 
 def is_risky(association: Association, sensor: SensorModel) -> bool:
     if association.ambiguous:
         return True
-    return 0 < len(association.matches) < 3 and association.matches[0][2][DETERMINANT] > RISKY * sensor[2] * sensor[3]
+    return 0 < len(association.matches) < 3 and association.matches[0][2].determinant > RISKY * sensor.noise_determinant
 
 
 def reconsider(
@@ -73,9 +73,11 @@ def reconsider(
 
     def extended(line: Line, belief: Belief, matches: Sequence[Match]) -> Line:
         recent = {landmark: then for landmark, then in line.matched_at.items() if stamp - then < REPEAT_TIME}
-        novelty = (min((stamp - recent.get(match[1], -math.inf)) / REPEAT_TIME, 1.0) for match in matches)
-        gain = sum(match_gain(match[2], sensor) * share for match, share in zip(matches, novelty))
-        return Line(line.score + gain, belief, line.belief, matches, recent | {match[1]: stamp for match in matches})
+        novelty = (min((stamp - recent.get(match.landmark, -math.inf)) / REPEAT_TIME, 1.0) for match in matches)
+        gain = sum(match_gain(match.innovation, sensor) * share for match, share in zip(matches, novelty))
+        return Line(
+            line.score + gain, belief, line.belief, matches, recent | {match.landmark: stamp for match in matches}
+        )
 
     parents = [Line(0.0, prior, prior, (), {}) if before is None else before.chosen._replace(belief=prior)]
     if before is not None:

@@ -50,13 +50,13 @@ class Sightings:
             del self._matched[next(iter(self._matched))]
         unmatched = []
         if len(scan.matches) < len(scan.detections):
-            matched = {match[0] for match in scan.matches}
+            matched = {match.detection for match in scan.matches}
             unmatched = [seen for index, seen in enumerate(scan.detections) if index not in matched]
         self._strangers.add_scan(scan.stamp, scan.dead_reckoning, scan.sensor, unmatched)
 
     def adopts_stranger(self, scan: ScanResult) -> bool:
         seen = (
-            sighting_of(scan.stamp, scan.dead_reckoning, scan.sensor, scan.detections[match[0]], True)
+            sighting_of(scan.stamp, scan.dead_reckoning, scan.sensor, scan.detections[match.detection], True)
             for match in scan.matches
         )
         return any(

@@ -73,7 +73,7 @@ class Strangers:
         if self._followed:
             self._followed = [one for one in self._followed[-MOST_STRANGERS:] if self._is_alive(one, stamp)]
         for seen in sorted(unmatched)[:MOST_A_SCAN]:
-            noise = 2 * math.sqrt(sensor[2] + seen[0] ** 2 * sensor[3])
+            noise = 2 * math.sqrt(sensor.range_variance + seen[0] ** 2 * sensor.bearing_variance)
             self._follow(sighting_of(stamp, reckoned, sensor, seen, False), noise)
 
     def steady(self) -> list[Sighting]:

@@ -6,14 +6,14 @@ import math
 from collections.abc import Generator
 from typing import NamedTuple
 
-from ekf_localizer.localization import pattern_search
 from ekf_localizer.localization.confidence import Confidence
 from ekf_localizer.localization.fusion import ScanResult
-from ekf_localizer.localization.landmark_map import LandmarkMap
+from ekf_localizer.localization.landmarks.landmark_map import LandmarkMap
 from ekf_localizer.localization.measurements import INITIALIZING, LOST, DeadReckoning
-from ekf_localizer.localization.pattern import build_pattern
-from ekf_localizer.localization.pattern_search import Neighbourhood
 from ekf_localizer.localization.pose_filter import Belief
+from ekf_localizer.localization.search import pattern_search
+from ekf_localizer.localization.search.pattern import build_pattern
+from ekf_localizer.localization.search.pattern_search import Neighbourhood
 from ekf_localizer.localization.sightings import NO_EVIDENCE, Evidence, Sightings
 
 REVIEW_PERIOD = 0.09  # s
@@ -108,7 +108,7 @@ class Supervisor:
 
     def _weight_of_staying(self, evidence: Evidence, scan: ScanResult) -> float:
         """The present pose's log weight on the search's scale, with each explained sighting as a typical match."""
-        determinant = scan.sensor[2] * scan.sensor[3] * max(one.distance for one in evidence.sightings) ** 2 / 4
+        determinant = scan.sensor.noise_determinant * max(one.distance for one in evidence.sightings) ** 2 / 4
         gain = float(pattern_search.match_gain(self._landmarks, max(determinant, 1e-5))) - 1
         return math.log(STAYING_ODDS) + max(gain, 0.0) * sum(one.is_matched for one in evidence.sightings)
 

@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from ekf_localizer.commissioning.calibration import Calibration
+from ekf_localizer.commissioning.calibration.calibration import Calibration
 from ekf_localizer.reports import plots
 from ekf_localizer.reports.page import Page
 from ekf_localizer.settings import schema

@@ -10,11 +10,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ekf_localizer.estimation.geometry import CHI2_95, Array
-from ekf_localizer.localization.landmark_map import LandmarkMap
+from ekf_localizer.localization.landmarks.landmark_map import LandmarkMap
 from ekf_localizer.localization.measurements import STATUSES
-from ekf_localizer.offline.truth import PoseErrors
 from ekf_localizer.reports import plots
 from ekf_localizer.reports.page import Page
+from ekf_localizer.results.truth import PoseErrors
 
 STATUS_COLOURS = (plots.BLUE, plots.ORANGE, plots.RED, plots.GREY)
 ELLIPSES = 40

@@ -9,11 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from ekf_localizer.commissioning.coverage import Coverage
-from ekf_localizer.commissioning.survey import Survey
-from ekf_localizer.offline.surveyed_map import MOVED, VANISHED, SurveyedLandmark
+from ekf_localizer.commissioning.survey.coverage import Coverage
+from ekf_localizer.commissioning.survey.survey import Survey
 from ekf_localizer.reports import plots
 from ekf_localizer.reports.page import Page
+from ekf_localizer.results.surveyed_map import MOVED, VANISHED, SurveyedLandmark
 
 FIGURES = {
     'landmarks': 'Landmarks',

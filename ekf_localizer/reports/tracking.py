@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 from ekf_localizer.estimation.geometry import CHI2_95, Array
-from ekf_localizer.offline.track_truth import TrackErrors
 from ekf_localizer.reports import plots
 from ekf_localizer.reports.page import Page
+from ekf_localizer.results.track_truth import TrackErrors
 from ekf_localizer.tracking.frames import SENSOR_NAMES
 
 MOST_DRAWN = 300

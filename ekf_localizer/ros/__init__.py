@@ -1,1 +1,1 @@
-"""The nodes, the bag player and the demo: the only code that imports rclpy."""
+"""The nodes, the bag player and the launch helpers."""

@@ -13,10 +13,10 @@ from rclpy.utilities import remove_ros_args
 from rosgraph_msgs.msg import Clock
 
 from ekf_localizer.errors import UserError
-from ekf_localizer.messages.cdr import Writer, split_stamp
-from ekf_localizer.offline.bag import Bag
+from ekf_localizer.recordings.bag import Bag
 from ekf_localizer.ros.executables import ShouldStop
 from ekf_localizer.ros.runtime import LATCHED, message_class, ros_context
+from ekf_localizer.wire.cdr import Writer, split_stamp
 
 NEVER_PLAYED = ('clock', 'rosout', 'parameter_events')
 GLOBAL_TOPICS = ('tf', 'tf_static')

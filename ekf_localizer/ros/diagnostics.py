@@ -9,7 +9,7 @@ from collections.abc import Iterable
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from rclpy.node import Node
 
-from ekf_localizer.messages.health import ERROR, OK, Report
+from ekf_localizer.health.findings import ERROR, OK, Report
 
 LOG_PERIOD = 20.0  # s between repeats of one warning
 

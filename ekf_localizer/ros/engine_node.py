@@ -13,13 +13,14 @@ from rclpy.qos import QoSProfile, ReliabilityPolicy
 from visualization_msgs.msg import Marker, MarkerArray
 
 from ekf_localizer.errors import Rejected
-from ekf_localizer.messages import kinds
-from ekf_localizer.messages.health import InputMonitor, Report
-from ekf_localizer.messages.inputs import Input
-from ekf_localizer.messages.intake import STATIC, Intake
+from ekf_localizer.health.findings import Report
+from ekf_localizer.health.inputs import InputMonitor
+from ekf_localizer.intake.inputs import Input
+from ekf_localizer.intake.intake import STATIC, Intake
 from ekf_localizer.ros.diagnostics import Diagnostics
 from ekf_localizer.ros.executables import ShouldStop
 from ekf_localizer.ros.runtime import LATCHED, cheapest_executor, message_class, ros_context
+from ekf_localizer.wire import kinds
 
 TICK = 0.2  # s between markers
 TICKS_PER_REPORT = 5

@@ -15,21 +15,21 @@ from tf2_msgs.msg import TFMessage
 from visualization_msgs.msg import Marker
 
 from ekf_localizer.errors import Rejected, UserError
+from ekf_localizer.health.findings import Report
+from ekf_localizer.health.localizer import localizer_report
+from ekf_localizer.intake.localizer_intake import NEEDED_ROLES, ODOM
+from ekf_localizer.intake.localizer_pipeline import LocalizerPipeline
 from ekf_localizer.localization.fusion import ScanResult
-from ekf_localizer.localization.map_file import read_map
+from ekf_localizer.localization.landmarks.map_file import read_map
 from ekf_localizer.localization.measurements import Estimate
-from ekf_localizer.messages import cdr, encode
-from ekf_localizer.messages.correction import Correction
-from ekf_localizer.messages.health import Report
-from ekf_localizer.messages.localizer_health import localizer_report
-from ekf_localizer.messages.localizer_intake import NEEDED_ROLES, ODOM
-from ekf_localizer.messages.localizer_pipeline import LocalizerPipeline
+from ekf_localizer.ros.correction import Correction
 from ekf_localizer.ros.engine_node import EngineNode, best_effort, spin
 from ekf_localizer.ros.executables import ShouldStop
 from ekf_localizer.ros.markers import localizer_markers
 from ekf_localizer.ros.parameters import Parameters
 from ekf_localizer.settings.localizer import LocalizerSettings
 from ekf_localizer.settings.parameter_file import NODE_NAMES
+from ekf_localizer.wire import cdr, encode
 
 PATH_STEP = 0.2  # m
 PATH_POINTS = 500
@@ -78,8 +78,8 @@ class LocalizerNode(EngineNode):
             self._pose.publish(encode.pose(estimate.stamp, settings.map_frame, estimate.belief))
         if self._tf and (transform := self._correction.serialized(estimate, settings)):
             self._tf.publish(transform)
-        if not self._path or math.dist(self._path[-1], estimate.belief[:2]) > PATH_STEP:
-            self._path.append(estimate.belief[:2])
+        if not self._path or math.dist(self._path[-1], estimate.belief.position) > PATH_STEP:
+            self._path.append(estimate.belief.position)
 
     def _note_scan(self, scan: ScanResult) -> None:
         self._scan = scan

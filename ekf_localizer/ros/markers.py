@@ -13,7 +13,7 @@ from visualization_msgs.msg import Marker
 
 from ekf_localizer.estimation.geometry import Array, compose, ellipse
 from ekf_localizer.localization.fusion import ScanResult
-from ekf_localizer.localization.landmark_map import LandmarkMap
+from ekf_localizer.localization.landmarks.landmark_map import LandmarkMap
 from ekf_localizer.localization.measurements import LOST, TRACKING, Estimate
 
 Place = Sequence[float]
@@ -59,7 +59,7 @@ def _replacing_all(markers: list[Marker]) -> list[Marker]:
 def localizer_markers(
     frame: str, landmarks: LandmarkMap, estimate: Estimate | None, scan: ScanResult | None, path: Sequence[Place]
 ) -> list[Marker]:
-    here = estimate.belief[:2] if estimate else landmarks.points[0]
+    here = estimate.belief.position if estimate else landmarks.points[0]
     shown = landmarks.nearest(np.array([here]), min(len(landmarks), MOST_LANDMARKS))[1][0].tolist()
     markers = [_marker(frame, 'map', Marker.SPHERE_LIST, 0.25, BLUE, (landmarks.points[index] for index in shown))]
     markers += _labels(frame, 'map_ids', ((landmarks.ids[index], landmarks.points[index]) for index in shown))
@@ -72,7 +72,7 @@ def localizer_markers(
         markers.append(_marker(frame, 'path', Marker.LINE_STRIP, 0.04, WHITE, path if len(path) > 1 else ()))
         markers += _labels(frame, 'status', [(estimate.status, (x, y))])
     if estimate and scan and scan.posterior and estimate.stamp - scan.stamp < 1.0:
-        sensor = compose(scan.posterior[:3], (scan.sensor[0], scan.sensor[1], 0.0))
+        sensor = compose(scan.posterior.pose, (scan.sensor.x, scan.sensor.y, 0.0))
         matched = {index: landmarks.points[landmark] for index, landmark, _ in scan.matches}
         seen = (compose(sensor, (r * math.cos(bearing), r * math.sin(bearing), 0.0)) for r, bearing in scan.detections)
         rays = [end for place in matched.values() for end in (sensor, place)]

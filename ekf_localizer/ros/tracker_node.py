@@ -5,10 +5,10 @@ from __future__ import annotations
 from sensor_msgs.msg import PointCloud2
 from visualization_msgs.msg import Marker
 
-from ekf_localizer.messages import encode
-from ekf_localizer.messages.health import Report
-from ekf_localizer.messages.tracker_health import tracker_report
-from ekf_localizer.messages.tracker_pipeline import TrackerPipeline, needed_roles
+from ekf_localizer.health.findings import Report
+from ekf_localizer.health.tracker import tracker_report
+from ekf_localizer.intake.tracker_intake import needed_roles
+from ekf_localizer.intake.tracker_pipeline import TrackerPipeline
 from ekf_localizer.ros.engine_node import EngineNode, spin
 from ekf_localizer.ros.executables import ShouldStop
 from ekf_localizer.ros.markers import tracker_markers
@@ -16,6 +16,7 @@ from ekf_localizer.ros.parameters import Parameters
 from ekf_localizer.settings.parameter_file import NODE_NAMES
 from ekf_localizer.settings.tracker import TrackerSettings
 from ekf_localizer.tracking.track_table import TrackReport
+from ekf_localizer.wire import encode
 
 
 class TrackerNode(EngineNode):
@@ -31,10 +32,10 @@ class TrackerNode(EngineNode):
 
     def markers(self) -> list[Marker]:
         recent = self._pipeline.recent
-        return tracker_markers(self._pipeline.frame, recent[-1].tracks) if recent else []
+        return tracker_markers(self._pipeline.intake.frame, recent[-1].tracks) if recent else []
 
     def _publish(self, report: TrackReport) -> None:
-        self._tracks.publish(encode.point_cloud(report.stamp, self._pipeline.frame, report.tracks))
+        self._tracks.publish(encode.point_cloud(report.stamp, self._pipeline.intake.frame, report.tracks))
 
 
 def run(should_stop: ShouldStop) -> None:

@@ -7,8 +7,8 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from ekf_localizer.estimation.geometry import Array, Pose
-from ekf_localizer.messages.cdr import Writer
-from ekf_localizer.messages.rotations import quaternion_of_yaw
+from ekf_localizer.wire.cdr import Writer
+from ekf_localizer.wire.rotations import quaternion_of_yaw
 
 NO_COVARIANCE = (0.0,) * 36
 

@@ -6,10 +6,10 @@ from collections.abc import Callable, Iterable, Mapping
 
 import numpy as np
 
-from ekf_localizer.localization.landmark_map import LandmarkMap
+from ekf_localizer.intake.intake import Intake
+from ekf_localizer.intake.localizer_pipeline import LocalizerPipeline
+from ekf_localizer.localization.landmarks.landmark_map import LandmarkMap
 from ekf_localizer.localization.measurements import Estimate
-from ekf_localizer.messages.intake import Intake
-from ekf_localizer.messages.localizer_pipeline import LocalizerPipeline
 from ekf_localizer.settings import schema
 from ekf_localizer.settings.localizer import LocalizerSettings
 from ekf_localizer.simulation.vehicle import Recorded, Simulation
@@ -58,5 +58,6 @@ def feed(intake: Intake, messages: Iterable[Recorded]) -> None:
 
 def position_errors(simulation: Simulation, estimates: Iterable[Estimate]) -> list[float]:
     return [
-        abs(complex(*one.belief[:2]) - simulation.route.at(one.stamp - simulation.epoch).place) for one in estimates
+        abs(complex(*one.belief.position) - simulation.route.at(one.stamp - simulation.epoch).place)
+        for one in estimates
     ]

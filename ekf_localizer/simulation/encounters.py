@@ -6,7 +6,7 @@ import dataclasses
 import math
 from collections.abc import Iterator
 
-from ekf_localizer.messages.tracker_pipeline import TrackerPipeline
+from ekf_localizer.intake.tracker_pipeline import TrackerPipeline
 from ekf_localizer.settings.tracker import TrackerSettings
 from ekf_localizer.simulation.driving import feed
 from ekf_localizer.simulation.vehicle import Rig, Simulation

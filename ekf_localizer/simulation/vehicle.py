@@ -12,9 +12,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ekf_localizer.estimation.geometry import ORIGIN, Array, Pose, arc, compose
-from ekf_localizer.messages import encode, kinds
 from ekf_localizer.simulation import driver_messages
 from ekf_localizer.simulation.world import Route, World
+from ekf_localizer.wire import encode, kinds
 
 KINDS = {
     '/tf_static': kinds.TRANSFORMS,

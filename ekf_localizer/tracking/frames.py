@@ -10,8 +10,8 @@ import numpy as np
 
 from ekf_localizer.estimation import kalman
 from ekf_localizer.estimation.geometry import Array, wrap
-from ekf_localizer.tracking import radar_model
-from ekf_localizer.tracking.motion_model import Bank, MotionModel, unknown_velocity
+from ekf_localizer.tracking.models import radar_model
+from ekf_localizer.tracking.models.motion_model import Bank, MotionModel, unknown_velocity
 
 LIDAR, RADAR = 0, 1
 SENSOR_NAMES = ('lidar', 'radar')

@@ -9,10 +9,10 @@ import numpy as np
 from ekf_localizer.errors import Rejected
 from ekf_localizer.estimation.timeline import Timeline, shallow_copy
 from ekf_localizer.settings.tracker import TrackerSettings
-from ekf_localizer.tracking import radar_model
 from ekf_localizer.tracking.frames import LIDAR, Frame, PositionFrame, RadarFrame
-from ekf_localizer.tracking.models import build_model
-from ekf_localizer.tracking.motion_model import Bank
+from ekf_localizer.tracking.models import radar_model
+from ekf_localizer.tracking.models.choice import build_model
+from ekf_localizer.tracking.models.motion_model import Bank
 from ekf_localizer.tracking.track_table import SAME_FRAME, TrackReport, track_table
 
 LONGEST_GAP = 10.0  # s; after a longer one the old state tells nothing

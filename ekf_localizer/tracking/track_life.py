@@ -13,8 +13,8 @@ from ekf_localizer.tracking import duplicates, motion_evidence
 from ekf_localizer.tracking.assignment import assign
 from ekf_localizer.tracking.frames import LIDAR, Frame, PositionFrame, RadarFrame
 from ekf_localizer.tracking.identities import Identities, detection_key
-from ekf_localizer.tracking.models import build_model
-from ekf_localizer.tracking.motion_model import rows_of, unknown_velocity, with_rows
+from ekf_localizer.tracking.models.choice import build_model
+from ekf_localizer.tracking.models.motion_model import rows_of, unknown_velocity, with_rows
 from ekf_localizer.tracking.track_set import KEYS, TrackSet
 
 CONFIRMING_SCORE = 6.0
@@ -56,14 +56,16 @@ class TrackLife:
     def is_active(self, tracks: TrackSet) -> Array:
         """A track unseen for longer is dormant: its gate is too wide to trust, and only a new track can revive it."""
         records = tracks.records
-        patience = [max(self.settings.tracks.coast_time, 1.5 * habits.period) for habits in tracks.habits]
+        patience = [max(self.settings.tracks.coast_time, 1.5 * statistics.period) for statistics in tracks.sensors]
         is_recent = tracks.time - records['seen'] <= np.where(records['sensor'], patience[1], patience[0])
         return is_recent | (records['id'] == 0)
 
     def _predict(self, tracks: TrackSet, frame: Frame) -> None:
-        habits = tracks.habits[frame.sensor] = tracks.habits[frame.sensor].after_frame(frame.stamp, frame.farthest())
+        statistics = tracks.sensors[frame.sensor] = tracks.sensors[frame.sensor].after_frame(
+            frame.stamp, frame.farthest()
+        )
         dt, tracks.time = frame.stamp - tracks.time, frame.stamp
-        if dt > max(self.settings.tracks.memory_time, 2 * habits.period):
+        if dt > max(self.settings.tracks.memory_time, 2 * statistics.period):
             tracks.keep(np.zeros(0, int))
         elif dt > 0 and len(tracks):
             tracks.bank = self.model.predict(tracks.bank, dt)
@@ -74,8 +76,8 @@ class TrackLife:
             tracks.nis = np.zeros(0)
             return np.zeros(0, int), np.zeros(0, int)
         nis, log_determinant = frame.fit(x, P, records['size'])
-        habits = tracks.habits[frame.sensor]
-        clutter_density = max(habits.clutter, LEAST_CLUTTER) / frame.view_volume(habits.farthest)
+        statistics = tracks.sensors[frame.sensor]
+        clutter_density = max(statistics.clutter, LEAST_CLUTTER) / frame.view_volume(statistics.farthest)
         evidence = -0.5 * (nis + log_determinant) - math.log(clutter_density)
         is_confirmed = records['id'] > 0
         is_gated = (nis <= self.settings.tracks.gate) & is_active[:, None]
@@ -114,7 +116,7 @@ class TrackLife:
         records['misses'][hit_rows] = 0
         records['score'] += MISS_SCORE * missed
         records['has_left'][hit_rows] = 0
-        reach = tracks.habits[frame.sensor].reach * REACH_MARGIN
+        reach = tracks.sensors[frame.sensor].reach * REACH_MARGIN
         records['has_left'][missed & (np.hypot(x[:, 0] - frame.origin[0], x[:, 1] - frame.origin[1]) > reach)] = 1
 
     def _anchor(self, tracks: TrackSet, frame: Frame, P: Array) -> None:
@@ -136,7 +138,7 @@ class TrackLife:
         is_redundant = np.zeros(len(tracks), bool)
         ripe = ((records['id'] == 0) & (records['hits'] >= needed) & (records['seen'] == frame.stamp)).nonzero()[0]
         ripe = ripe[(records['score'][ripe] >= CONFIRMING_SCORE) | (needed == 1)]
-        last_frame = frame.stamp - tracks.habits[frame.sensor].period
+        last_frame = frame.stamp - tracks.sensors[frame.sensor].period
         looks_for_twins = frame.sensor != LIDAR and frame.stamp // TWIN_CHECK_PERIOD != last_frame // TWIN_CHECK_PERIOD
         if not (len(ripe) or looks_for_twins):
             return is_redundant
@@ -156,11 +158,11 @@ class TrackLife:
         records = tracks.records
         has_failed = (records['id'] == 0) & (records['misses'] >= np.minimum(records['hits'] + 1, TENTATIVE_MISSES + 1))
         false_alarms = np.count_nonzero(has_failed & (records['hits'] == 1))
-        tracks.habits[frame.sensor] = tracks.habits[frame.sensor].after_false_alarms(int(false_alarms))
+        tracks.sensors[frame.sensor] = tracks.sensors[frame.sensor].after_false_alarms(int(false_alarms))
         memory = max(
             self.settings.tracks.memory_time,
             self.settings.tracks.coast_time,
-            *(2.5 * habits.period for habits in tracks.habits),
+            *(2.5 * statistics.period for statistics in tracks.sensors),
         )
         is_over = has_failed | is_redundant | (frame.stamp - records['seen'] > memory)
         is_over |= (records['has_left'] > 0) & ~self.is_active(tracks)

@@ -8,8 +8,8 @@ import numpy as np
 
 from ekf_localizer.estimation.geometry import Array
 from ekf_localizer.estimation.timeline import shallow_copy
-from ekf_localizer.tracking.motion_model import Bank, MotionModel, joined, rows_of, unknown_velocity
-from ekf_localizer.tracking.sensor_habits import SensorHabits
+from ekf_localizer.tracking.models.motion_model import Bank, MotionModel, joined, rows_of, unknown_velocity
+from ekf_localizer.tracking.sensor_statistics import SensorStatistics
 
 KEYS = 3
 RECORD = np.dtype(
@@ -45,7 +45,7 @@ class TrackSet:
         # Plain rows of floats, which numpy copies and joins far faster than it does records.
         self._table = np.zeros((0, WIDTH))
         self.records = as_records(self._table)
-        self.habits = [SensorHabits(), SensorHabits()]  # by sensor
+        self.sensors = [SensorStatistics(), SensorStatistics()]  # by sensor
         self.nis = np.zeros(0)  # of the last frame's confirmed tracks
 
     def __len__(self) -> int:
@@ -54,7 +54,7 @@ class TrackSet:
     def copy(self) -> TrackSet:
         twin = shallow_copy(self)
         twin._set(self.bank, self._table.copy())
-        twin.habits = self.habits[:]
+        twin.sensors = self.sensors[:]
         return twin
 
     def keep(self, rows: Array) -> None:

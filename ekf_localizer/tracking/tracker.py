@@ -9,7 +9,7 @@ from ekf_localizer.settings.tracker import TrackerSettings
 from ekf_localizer.tracking import motion_evidence
 from ekf_localizer.tracking.frames import Frame
 from ekf_localizer.tracking.identities import Identities
-from ekf_localizer.tracking.motion_model import rows_of
+from ekf_localizer.tracking.models.motion_model import rows_of
 from ekf_localizer.tracking.track_life import TrackLife
 from ekf_localizer.tracking.track_set import TrackSet
 from ekf_localizer.tracking.track_table import SAME_FRAME, TrackReport, View, track_table

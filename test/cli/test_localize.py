@@ -10,9 +10,9 @@ from support import EPOCH, arguments, drive, edited, inserted, summary, table, w
 
 from ekf_localizer.cli import localize
 from ekf_localizer.cli.main import main
-from ekf_localizer.messages import kinds
 from ekf_localizer.simulation import driver_messages, vehicle
 from ekf_localizer.simulation.recording import write_bag
+from ekf_localizer.wire import kinds
 
 SIMULATION = drive(8.0)
 MESSAGES = list(SIMULATION.messages())

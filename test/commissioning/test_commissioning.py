@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from support import arguments, detections_drive, drive, summary, table
 
-from ekf_localizer.localization.map_file import read_map
+from ekf_localizer.localization.landmarks.map_file import read_map
 from ekf_localizer.settings import schema
 from ekf_localizer.settings.localizer import LocalizerSettings
 from ekf_localizer.settings.parameter_file import applied, read_parameters

@@ -10,10 +10,10 @@ from hypothesis import strategies as st
 
 from ekf_localizer import limits
 from ekf_localizer.errors import UserError
-from ekf_localizer.localization.map_file import read_map
-from ekf_localizer.offline.text_log import read_text_log
-from ekf_localizer.offline.track_truth import read_object_truth
-from ekf_localizer.offline.truth import read_pose_truth
+from ekf_localizer.localization.landmarks.map_file import read_map
+from ekf_localizer.recordings.text_log import read_text_log
+from ekf_localizer.results.track_truth import read_object_truth
+from ekf_localizer.results.truth import read_pose_truth
 from ekf_localizer.settings.localizer import LocalizerSettings
 from ekf_localizer.settings.parameter_file import applied, read_parameters
 

@@ -4,11 +4,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from ekf_localizer.localization.association import associate, gated_candidates
-from ekf_localizer.localization.pose_filter import NIS, belief_at, innovate
+from ekf_localizer.localization.pose_filter import SensorModel, belief_at, innovate
 from ekf_localizer.settings.localizer import LandmarkSettings
 from ekf_localizer.simulation.driving import map_of
 
-SENSOR = (0.0, 0.0, 0.05**2, 0.01**2)
+SENSOR = SensorModel(0.0, 0.0, 0.05**2, 0.01**2)
 
 
 def pairs(marks, seen, xy_std=0.05, yaw_std=0.01):
@@ -47,13 +47,13 @@ def test_the_index_finds_what_brute_force_finds(seed, count):
     landmarks = map_of(rng.uniform(-30, 30, (count, 2)) @ [1, 1j])
     belief, sensor = (
         belief_at(rng.uniform(-3, 3, 3), rng.uniform(0, 0.5), rng.uniform(0, 0.05)),
-        (2.0, 0.5, 0.04, 0.001),
+        SensorModel(2.0, 0.5, 0.04, 0.001),
     )
     detections = rng.uniform([0.1, -3], [25, 3], (5, 2)).tolist()
     found = gated_candidates(belief, detections, sensor, landmarks, 13.8)
     for index, z in enumerate(detections):
         expected = [
-            mark for mark, point in enumerate(landmarks.points) if innovate(belief, sensor, point, *z)[NIS] <= 13.8
+            mark for mark, point in enumerate(landmarks.points) if innovate(belief, sensor, point, *z).nis <= 13.8
         ]
         assert sorted(found.get(index, [])) == expected
     point = rng.uniform(-30, 30, (1, 2))

@@ -75,7 +75,7 @@ def test_the_textbook_file_gives_the_textbook_filter(mount, start_stds):
                     residual=lambda a, b: np.r_[a[0] - b[0], wrap(a[1] - b[1])],
                 )
         belief = ours.estimate().belief
-        assert abs(wrap(belief[:3] - theirs.x)).max() < 1e-9
+        assert abs(wrap(belief.pose - theirs.x)).max() < 1e-9
         assert abs(pose_filter.covariance_of(belief) - theirs.P).max() < 1e-9
 
         cos, sin, after = np.cos(theirs.x[2]), np.sin(theirs.x[2]), moved(theirs.x, tau, speed, rate)
@@ -95,10 +95,10 @@ def test_nees_and_nis_lie_within_their_bounds():
             localizer.add(WheelSample(step * tau, 1.0 + rng.normal(0, STDS[0]), 0.3 + rng.normal(0, STDS[1])))
             seen = [(*(h(truth, mark, 0.5j) + rng.normal(0, STDS[3:])), 0.0) for mark in MARKS[:2]]
             localizer.add(Observation(step * tau, seen, 0.0, 0.5))
-            error = localizer.estimate().belief[:3] - truth
+            error = localizer.estimate().belief.pose - truth
             truth = moved(truth, tau, 1.0, 0.3) + np.append(rng.normal(0, tau * STDS[2], 2), 0)
         nees.append(error @ np.linalg.solve(pose_filter.covariance_of(localizer.estimate().belief), error))
-        nis += [match[2][pose_filter.NIS] for scan in scans for match in scan.matches]
+        nis += [match.innovation.nis for scan in scans for match in scan.matches]
     for values, freedom in ((nees, 3), (nis, 2)):
         low, high = chi2.interval(0.99, freedom * len(values))
         assert low < sum(values) < high
@@ -125,7 +125,7 @@ def test_the_default_drift_does_not_depend_on_the_rate():
         localizer = Localizer(applied(LocalizerSettings(), values), map_of(MARKS))
         for step in range(2 * rate + 1):
             localizer.add(WheelSample(step / rate, 0.0, 0.0))
-        return localizer.estimate().belief[4]
+        return localizer.estimate().belief.var_y
 
     assert variance(1000) == pytest.approx(2 * 0.03**2, rel=0.01)
     assert variance(50) == pytest.approx(variance(1000), rel=0.03)

@@ -9,12 +9,12 @@ from support import EPOCH, detections_drive, edited, inserted, localize, restamp
 from ekf_localizer.localization.localizer import Localizer
 from ekf_localizer.localization.measurements import Observation, WheelSample
 from ekf_localizer.localization.pose_filter import belief_at
-from ekf_localizer.messages import encode
 from ekf_localizer.settings import schema
 from ekf_localizer.settings.localizer import LocalizerSettings
 from ekf_localizer.simulation.driving import map_of
 from ekf_localizer.simulation.world import Mover, Route, figure_of_eight, scattered_poles, straight
 from ekf_localizer.simulation.yard import POLES
+from ekf_localizer.wire import encode
 
 GRID = [complex(x, y) for x in range(-24, 25, 6) for y in range(-15, 16, 6)]
 WRONG_START = {'initial_pose.x': 5.0, 'initial_pose.y': -3.0, 'initial_pose.yaw': 2.0}
@@ -89,7 +89,7 @@ def test_kidnapped_on_a_grid_it_says_lost_and_claims_nothing():
     result = localize(*carried_off(detections_drive(40.0, poles=GRID, reach=10.0), at=6.0, skip=11.0))
     assert 'tracking' not in result.between(6.05).statuses
     assert result.estimates[-1].status == 'lost'
-    assert result.estimates[-1].belief[3] > 50
+    assert result.estimates[-1].belief.var_x > 50
 
 
 def test_it_recovers_from_a_long_skid():
@@ -117,7 +117,7 @@ def test_a_blind_spell_is_dead_reckoning_with_an_honest_covariance():
     simulation = detections_drive(16.0, gyro_bias=0.01)
     result = localize(simulation, without(simulation.messages(), '/landmark_detections', 4.0, 13.0))
     blind = result.between(5.1, 13.0)
-    spreads = np.array([np.sqrt(one.belief[3] + one.belief[4]) for one in blind.estimates])
+    spreads = np.array([np.sqrt(one.belief.position_variance) for one in blind.estimates])
     assert blind.statuses == {'dead_reckoning'}
     assert spreads[-1] > 3 * spreads[0]
     assert (blind.errors < 2.5 * spreads).all()
@@ -161,9 +161,9 @@ def test_a_wrong_match_after_a_blind_spell_is_taken_back():
         seen = [(6.2, 0.0, 0.0)] if step < 10 else [(5.0, np.pi / 2, 0.0), (5.0, np.pi, 0.0)]
         localizer.add(Observation(step / 10, seen, 0.0, 0.0))
         if step == 9:
-            assert localizer.estimate().belief[0] < -1
+            assert localizer.estimate().belief.x < -1
         if step == 11:
-            assert abs(localizer.estimate().belief[0]) < 0.1
+            assert abs(localizer.estimate().belief.x) < 0.1
 
 
 @pytest.mark.parametrize('rest', [0.0, 6.0], ids=['driving', 'at_rest'])
@@ -181,11 +181,13 @@ def test_a_turn_on_the_spot_is_not_taken_for_bias():
 
     simulation = detections_drive(5.0, route=straight(0j, 0j), wheel_topic='/speed', lidar_rate=0)
     result = localize(simulation, edited(simulation.messages(), '/imu/data', turn))
-    assert result.estimates[-1].belief[2] == pytest.approx(2.0, abs=0.05)
+    assert result.estimates[-1].belief.yaw == pytest.approx(2.0, abs=0.05)
 
 
 def test_a_map_in_utm_coordinates_is_as_accurate():
     simulation, shift = detections_drive(6.0), 5e5 + 5.7e6j
     plain = localize(simulation, knows_start=False)
     far = localize(simulation, knows_start=False, landmarks=map_of(np.add(POLES, shift)))
-    assert abs(complex(*far.estimates[-1].belief[:2]) - shift - complex(*plain.estimates[-1].belief[:2])) < 1e-6
+    assert (
+        abs(complex(*far.estimates[-1].belief.position) - shift - complex(*plain.estimates[-1].belief.position)) < 1e-6
+    )

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from ekf_localizer.errors import Rejected
-from ekf_localizer.messages.mounts import IDENTITY
+from ekf_localizer.intake.mounts import IDENTITY
 from ekf_localizer.perception.frames import Scan
 from ekf_localizer.perception.poles import PoleDetector
 from ekf_localizer.settings.localizer import DetectorSettings

@@ -18,13 +18,13 @@ from tf2_msgs.msg import TFMessage
 from visualization_msgs.msg import MarkerArray
 
 from ekf_localizer.localization.pose_filter import belief_at
-from ekf_localizer.messages import encode
 from ekf_localizer.ros.engine_node import best_effort
 from ekf_localizer.settings import schema
 from ekf_localizer.settings.localizer import LocalizerSettings
 from ekf_localizer.simulation.recording import write_bag
 from ekf_localizer.simulation.world import Mover, circle
 from ekf_localizer.tracking.track_table import TRACK
+from ekf_localizer.wire import encode
 
 SIMULATION = drive(3.0)
 MESSAGES = list(SIMULATION.messages())
@@ -211,7 +211,7 @@ def test_the_bag_player_drives_a_node(bench, case):
 def test_the_demo(tmp_path):
     if executable('localizer_node')[0] == sys.executable:
         pytest.skip('the demo needs the executables beside the interpreter, as "make setup" leaves them')
-    command = [sys.executable, '-m', 'ekf_localizer.ros.demo', '--out', tmp_path / 'demo', '--seconds', '6']
+    command = [sys.executable, '-m', 'ekf_localizer.demo', '--out', tmp_path / 'demo', '--seconds', '6']
     done = subprocess.run(command, capture_output=True, text=True, timeout=120)
     assert done.returncode == 0, done.stderr
     assert float(done.stdout.split('poses; RMSE ')[1].split()[0]) < 0.05

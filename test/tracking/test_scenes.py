@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 from support import EPOCH, decoded, drive, drops_of, edited, places, track, velocities, without
 
-from ekf_localizer.messages import encode
-from ekf_localizer.messages.cdr import Writer
-from ekf_localizer.messages.tracker_health import tracker_report
+from ekf_localizer.health.tracker import tracker_report
 from ekf_localizer.simulation import encounters
 from ekf_localizer.simulation.world import Mover, circle, straight
+from ekf_localizer.wire import encode
+from ekf_localizer.wire.cdr import Writer
 
 TURNING = circle(10j, 10.0, 5.0, -math.pi / 2)
 POSTS = [14 + 3j, 18 + 12j, 9 + 22j, 22 - 4j]
@@ -53,7 +53,7 @@ def test_movers_and_posts_among_clutter_and_misses(model):
         misses = velocities(found) - [route.at(report.stamp - EPOCH).velocity for report in reports[-60:]]
         assert len(set(found['id'].tolist())) == 1
         assert np.median(abs(misses)) < (1.0 if model == 'ekf_cv' else 0.7)  # constant velocity lags in a turn
-    assert pipeline.frame == 'odom'
+    assert pipeline.intake.frame == 'odom'
 
 
 @pytest.mark.parametrize('model', ['imm', 'ukf_ctrv'])
@@ -191,7 +191,7 @@ def test_without_odometry_the_tracks_are_in_the_sensors_frame(has_tf):
         drive(3.0, POSTS, route=straight(0j, 0j), lidar_mount=(1.0, 2.0, 0.5), **DETECTED).messages(), '/odom'
     )
     pipeline, reports = track(messages if has_tf else without(messages, '/tf_static'))
-    assert pipeline.frame == 'laser'
+    assert pipeline.intake.frame == 'laser'
     expected = (np.array(POSTS) - (1 + 2j)) * np.exp(-0.5j)
     np.testing.assert_allclose(np.sort_complex(places(reports[-1].tracks)), np.sort_complex(expected), atol=0.2)
     assert track(messages, {'require_odometry': True})[1] == []

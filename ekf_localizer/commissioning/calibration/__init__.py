@@ -1,0 +1,1 @@
+"""The vehicle's geometry, timing and noise from one drive."""

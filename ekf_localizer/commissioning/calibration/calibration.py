@@ -1,0 +1,239 @@
+"""Calibration: label the detections, fit the geometry and the noise, and repeat until the labels hold."""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ekf_localizer.commissioning.calibration.calibrated_settings import (
+    calibrated_settings,
+    corrected_drive,
+    with_noise,
+    with_systematic_doubt,
+)
+from ekf_localizer.commissioning.calibration.labelling import Labelling, follow
+from ekf_localizer.commissioning.calibration.trial import Trial, run_trial
+from ekf_localizer.commissioning.drive import Drive, Progress
+from ekf_localizer.commissioning.least_squares import observability
+from ekf_localizer.commissioning.least_squares.adjustment import Adjustment
+from ekf_localizer.commissioning.least_squares.correlation import variance_inflation
+from ekf_localizer.commissioning.least_squares.keyframes import FEWEST_DETECTIONS, Keyframes
+from ekf_localizer.commissioning.least_squares.noise_fit import fit_noise
+from ekf_localizer.commissioning.least_squares.vehicle_model import Geometry, Noise
+from ekf_localizer.errors import UserError
+from ekf_localizer.estimation.geometry import Array
+from ekf_localizer.localization.fusion import initial_belief
+from ekf_localizer.localization.landmarks.landmark_map import LandmarkMap
+from ekf_localizer.localization.measurements import STATUSES, TRACKING
+from ekf_localizer.localization.pose_filter import Belief, belief_at
+from ekf_localizer.settings.common import MountSettings
+from ekf_localizer.settings.localizer import LocalizerSettings
+
+STAGES = 14  # at most
+# Tried after the owner's own values, each as a floor under them.
+LOOSER = (Noise(0.1, 0.03, 0.05, 0.03, 0.03, 0.15, 0.1, 0.02), Noise(0.3, 0.1, 0.2, 0.1, 0.1, 0.3, 0.25, 0.05))
+GOOD_SHARE = 0.95
+LEAST_SHARE = 0.25
+MOST_ROUNDS = 4
+SETTLED_SHARE = 0.01  # of the labels that may still change
+LOST_LABELS = 0.003
+LABELLING_MARGINS = 1.5, 2.5  # on the fitted noise
+FINAL_MARGINS = 1.3, 1.8, 2.5, 1.0  # by preference: another day's errors will be somewhat larger
+SAME_ACCURACY = 1.05
+START_DOUBT = 0.3, 0.15  # m and rad: the start was given for a mount that may be wrong
+HELD_OUT_PARTS = 4
+
+
+class Calibration(NamedTuple):
+    settings: LocalizerSettings
+    stds: dict[str, float]  # of the geometry values that were fitted
+    noise_inflation: float
+    held_out: tuple[float, float]  # stamps
+    before: Trial
+    after: Trial  # under a second fit, which left the held-out part out
+
+
+def calibrate(
+    drive: Drive, settings: LocalizerSettings, mount: MountSettings, landmarks: LandmarkMap, progress: Progress
+) -> Calibration:
+    keyframes = Keyframes(drive, settings)
+    progress('Trying the given parameters')
+    before = run_trial(drive, settings, landmarks)
+    starts = _starts(drive, keyframes, settings, landmarks, before)
+    start, noise, labelling = _first_labelling(keyframes, landmarks, starts, Noise.of(settings), progress)
+    first_pose, unknown = tuple(labelling.poses[0].tolist()), (1e3, 1e3, 10.0)
+    fit = Adjustment(
+        keyframes,
+        labelling.poses,
+        landmarks.positions,
+        labelling.labels,
+        keyframes.first_guess,
+        noise,
+        first_pose,
+        unknown,
+    )
+    for round_number in range(MOST_ROUNDS):
+        progress('Fitting')
+        previous, labelling = labelling, _relabelled(fit, landmarks, start, labelling) if round_number else labelling
+        _refuse_if_unmatched(labelling)
+        fit.poses, fit.labels = labelling.poses, labelling.labels
+        stds = _fit(fit, np.ones(len(keyframes), bool))
+        if round_number and np.mean(previous.labels != labelling.labels) < SETTLED_SHARE:
+            break
+
+    def fitted(source: Adjustment, determined: dict[str, float], inflation: float) -> LocalizerSettings:
+        values = with_systematic_doubt(calibrated_settings(settings, mount, source, determined), source, determined)
+        return with_noise(values, source.noise.scaled(inflation))
+
+    progress('Allowing for correlated errors')
+    corrected, trials = corrected_drive(drive, fit.geometry), {}
+    correlation = math.sqrt(_inflation(run_trial(corrected, fitted(fit, stds, LABELLING_MARGINS[0]), landmarks)))
+    for inflation in (correlation * margin for margin in FINAL_MARGINS):
+        progress('Trying the fitted parameters')
+        trials[inflation] = run_trial(corrected, fitted(fit, stds, inflation), landmarks)
+    inflation = _first_that_holds(trials, fit)
+
+    progress('Fitting again without a quarter, to test on it')
+    first, last = _held_out(keyframes)
+    is_fitted = (keyframes.times < first) | (keyframes.times >= last)
+    partial = dataclasses.replace(fit, labels=np.where(is_fitted[keyframes.frames], fit.labels, -1))
+    partial_stds = _fit(partial, is_fitted)
+    after = run_trial(corrected_drive(drive, partial.geometry), fitted(partial, partial_stds, inflation), landmarks)
+    held_out = keyframes.odometry.epoch + first, keyframes.odometry.epoch + last
+    widened = {name: std * correlation for name, std in stds.items()}
+    return Calibration(fitted(fit, stds, inflation), widened, inflation, held_out, before, after)
+
+
+def _relabelled(fit: Adjustment, landmarks: LandmarkMap, start: tuple[int, Belief], previous: Labelling) -> Labelling:
+    """Losing the looks that fit worst would tighten the noise, and so lose more: widen it until they stay."""
+    for margin in LABELLING_MARGINS:
+        labelling = follow(fit.keyframes, landmarks, *start, fit.geometry, fit.noise.scaled(margin))
+        if labelling.share > previous.share - LOST_LABELS:
+            break
+    return labelling
+
+
+def _first_that_holds(trials: dict[float, Trial], fit: Adjustment) -> float:
+    """Rare errors are larger than a Gaussian's. The noise must be wide enough for the real filter to ride them out."""
+    keyframes = fit.keyframes
+    frames = np.unique(keyframes.frames[fit.labels >= 0])
+    stamps = keyframes.odometry.epoch + keyframes.times[frames] + fit.geometry.time_offset
+    misses = {}
+    for inflation, trial in trials.items():
+        if len(trial.poses):
+            dx, dy = (
+                np.interp(stamps, trial.poses[:, 0], trial.poses[:, 1 + axis]) - fit.poses[frames, axis]
+                for axis in (0, 1)
+            )
+            misses[inflation] = float(np.sqrt(np.mean(dx**2 + dy**2)))
+    if not misses:
+        raise UserError('the localizer cannot find its own pose on this map. Set initial_pose.')
+    return next(inflation for inflation, miss in misses.items() if miss <= SAME_ACCURACY * min(misses.values()))
+
+
+def _starts(
+    drive: Drive, keyframes: Keyframes, settings: LocalizerSettings, landmarks: LandmarkMap, trial: Trial
+) -> list[tuple[int, Belief]]:
+    """Keyframes with a known pose: the given start, and the first that the localizer is sure of."""
+    starts, given = [], initial_belief(settings.initial_pose)
+    if given is not None:
+        xy_std, yaw_std = (
+            math.hypot(math.sqrt(variance), doubt) for variance, doubt in zip((given.var_x, given.var_yaw), START_DOUBT)
+        )
+        starts.append((0, belief_at(given.pose, xy_std, yaw_std)))
+    for floor in (None, *LOOSER):
+        if floor is not None:
+            trial = run_trial(drive, with_noise(settings, Noise.of(settings).at_least(floor)), landmarks)
+        sure = trial.poses[trial.poses[:, 10] == STATUSES.index(TRACKING)]
+        if len(sure):
+            frame = min(
+                int(np.searchsorted(keyframes.times, sure[0, 0] - keyframes.odometry.epoch)), len(keyframes) - 1
+            )
+            is_news = given is None or frame > 10
+            return starts + [(frame, belief_at(tuple(sure[0, 1:4].tolist()), *START_DOUBT))] * is_news
+    if not starts:
+        raise UserError(
+            'the vehicle could not be found on the map. Set initial_pose, and check that the map is of this site.'
+        )
+    return starts
+
+
+def _first_labelling(
+    keyframes: Keyframes, landmarks: LandmarkMap, starts: list[tuple[int, Belief]], given: Noise, progress: Progress
+) -> tuple[tuple[int, Belief], Noise, Labelling]:
+    tried = []
+    for noise in (given.at_least(LOOSER[0].scaled(0.1)), *(given.at_least(floor) for floor in LOOSER)):
+        progress('Matching detections to the map')
+        for start in starts:
+            tried.append((start, noise, follow(keyframes, landmarks, *start, keyframes.first_guess, noise)))
+            if tried[-1][2].share > GOOD_SHARE:
+                return tried[-1]
+    return max(tried, key=lambda attempt: attempt[2].log_likelihood)
+
+
+def _held_out(keyframes: Keyframes) -> tuple[float, float]:
+    """A quarter with its fair share of the turning: it should test the mount, but not take the only curves."""
+    edges = np.linspace(0, keyframes.times[-1] + 1e-6, HELD_OUT_PARTS + 1)
+    turns = abs(keyframes.odometry.legs(keyframes.times, keyframes.first_guess)[:, 2])
+    turning, seen = (
+        np.histogram(keyframes.times[:-1], edges, weights=turns)[0],
+        np.histogram(keyframes.times[keyframes.frames], edges)[0],
+    )
+    part = min(range(1, HELD_OUT_PARTS), key=lambda part: (seen[part] == 0, abs(turning[part] - turning.mean())))
+    return float(edges[part]), float(edges[part + 1])
+
+
+def _refuse_if_unmatched(labelling: Labelling) -> None:
+    labels = labelling.labels
+    matched = labels[labels >= 0]
+    if labelling.share < LEAST_SHARE or len(matched) < FEWEST_DETECTIONS // 2:
+        raise UserError(
+            f'only {labelling.share:.0%} of the {len(labels):,} detections match the map. Check that the map is of '
+            'this site, check initial_pose and the detector parameters, or record a drive with more landmarks in view.'
+        )
+    if len(set(matched.tolist())) < 2:
+        raise UserError('only one landmark is seen, which cannot fix a pose. Record a drive that passes three or more.')
+
+
+def _fit(fit: Adjustment, is_fitted: Array) -> dict[str, float]:
+    """Returns the standard deviation of each geometry value that the drive determines. The others stay as given."""
+
+    def solve_without(undetermined: set[str]) -> None:
+        fit.geometry = fit.geometry._replace(**{name: getattr(fit.keyframes.given, name) for name in undetermined})
+        fit.free_geometry = [name for name in Geometry._fields if name not in undetermined]
+        fit.solve()
+
+    smoothed = dataclasses.replace(fit, free_geometry=())
+    smoothed.solve()
+    undetermined = observability.unexcited(fit.keyframes.times, smoothed.poses, is_fitted)
+    solve_without(undetermined)
+    fit.noise = fit_noise(fit)
+    solve_without(undetermined | observability.too_vague(fit.covariances()[1]))
+    stds = fit.covariances()[1]
+    if 'yaw_rate_lag' in stds and not fit.keyframes.odometry.has_gyro:
+        # The wheels' yaw rate shares its stamp with the speed, so its own lag cannot be set. It was fitted only to
+        # keep it out of the LiDAR's offset: a car's steering leads its turning.
+        del stds['yaw_rate_lag']
+        fit.geometry, fit.free_geometry = (
+            fit.geometry._replace(yaw_rate_lag=0.0),
+            [name for name in stds if name != 'time_offset'],
+        )
+        fit.solve()
+        fit.noise = fit_noise(fit)
+    return stds
+
+
+def _inflation(trial: Trial) -> float:
+    """The factor by which a filter that takes the errors to be independent underrates its own variance."""
+    rows, memory = trial.innovations, trial.scans[np.isfinite(trial.scans[:, 2]), 2]
+    if not len(memory):
+        return 1.0
+    return max(
+        variance_inflation(
+            rows[f'{name}_error'] / np.sqrt(rows[f'{name}_variance']), rows['landmark'], float(np.median(memory))
+        )
+        for name in ('range', 'bearing')
+    )

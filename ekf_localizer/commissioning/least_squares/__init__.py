@@ -1,0 +1,1 @@
+"""The one least-squares problem that the survey and the calibration both solve."""

@@ -1,0 +1,1 @@
+"""The demo, which drives the nodes and the commands as a user would."""

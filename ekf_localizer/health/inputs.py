@@ -1,0 +1,105 @@
+"""How each input topic is doing: its rate, its delay, its silences and its drops."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from ekf_localizer.health.findings import ERROR, WARN, Finding, Report
+from ekf_localizer.intake.inputs import GYRO, MOTION, SENSOR_ROLES, Input
+from ekf_localizer.intake.intake import Intake
+
+DROP_MEMORY = 5.0  # s for which a drop keeps a warning up
+PASSING_REASONS = ('no_transform', 'no_odometry')  # usual at start-up, and over once a message is used
+START_UP, SLOW_START_UP = 3.0, 15.0  # s allowed for discovery, and for a driver or a player to start
+
+
+def _figures(source: Input, rate: float, delay: float) -> dict[str, Any]:
+    figures = {'received': source.received, 'used': source.used}
+    timing = {'rate_hz': round(rate, 2), 'delay_s': round(delay, 4)} if source.port.role in SENSOR_ROLES else {}
+    return figures | timing | {f'dropped_{reason}': count for reason, count in source.drops.items()}
+
+
+def _drop_finding(source: Input, reason: str) -> Finding:
+    level = ERROR if not source.used and reason != 'second_source' else WARN
+    return Finding(level, f'{source.drops[reason]} dropped ({reason}). {source.advice[reason]}')
+
+
+def final_input_reports(intake: Intake, topics: Mapping[str, str]) -> Iterator[Report]:
+    """At the end of a replay. `topics` maps each port to its topic in the bag."""
+    for port, source in intake.inputs.items():
+        if not source.received:
+            continue
+        findings = [_drop_finding(source, reason) for reason in source.drops]
+        silence = intake.clock.now - source.newest_admitted
+        period = source.span / max(source.used - 1, 1)
+        if max(2 * intake.settings.sensor_timeout, 20 * period) < silence < math.inf:
+            findings.append(Finding(WARN, f'Fell silent {silence:.1f} s before the end. Check its driver and cable.'))
+        if period > intake.settings.sensor_timeout and source.port.role in (MOTION, GYRO):
+            findings.append(Finding(WARN, f'Comes only every {period:.2f} s. Raise sensor_timeout above that.'))
+        figures = _figures(source, 1 / period if period else 0.0, source.delay_sum / source.received)
+        yield Report(topics.get(port, port), findings, figures)
+
+
+class _Watch:
+    """One input between two looks."""
+
+    def __init__(self, now: float) -> None:
+        self.looked = self.heard = now
+        self.received, self.used, self.delay_sum = 0, 0, 0.0
+        self.drops: dict[str, tuple[int, float]] = {}  # by reason: the count, and when it last grew
+
+
+class InputMonitor:
+    """Watches live inputs by a steady clock, which runs even when /clock and the stamps stand still."""
+
+    def __init__(self, intake: Intake, topics: Mapping[str, str], needed: list[tuple[str, ...]], now: float) -> None:
+        """Each entry of `needed` lists roles of which at least one must be heard."""
+        self._intake, self._topics, self._needed, self._started = intake, topics, needed, now
+        self._watches = {port: _Watch(now) for port in topics}
+
+    def reports(self, now: float) -> Iterator[Report]:
+        for port, watch in self._watches.items():
+            if self._intake.inputs[port].received:
+                yield self._report(self._intake.inputs[port], watch, now)
+        missing = [self._missing(roles, now) for roles in self._needed]
+        unheard = [topic for port, topic in self._topics.items() if not self._intake.inputs[port].received]
+        yield Report('inputs', [finding for finding in missing if finding], {'never_heard': ', '.join(unheard)})
+
+    def is_all_silent(self, now: float) -> bool:
+        sensors = (
+            watch for port, watch in self._watches.items() if self._intake.inputs[port].port.role in SENSOR_ROLES
+        )
+        return all(now - watch.heard > self._intake.settings.sensor_timeout for watch in sensors)
+
+    def _missing(self, roles: tuple[str, ...], now: float) -> Finding | None:
+        sources = [
+            source for role in roles for source in self._intake.of_role(role) if source.port.topic in self._topics
+        ]
+        if any(source.received for source in sources):
+            return None
+        names = ' or '.join(self._topics[source.port.topic] for source in sources)
+        text = f'Nothing has come on {names}. Start the driver, or remap the topic; "ros2 topic list" shows the names.'
+        waited = now - self._started
+        return Finding(ERROR if waited > SLOW_START_UP else WARN, text) if waited > START_UP else None
+
+    def _report(self, source: Input, watch: _Watch, now: float) -> Report:
+        count = source.received - watch.received
+        figures = _figures(
+            source, count / max(now - watch.looked, 1e-3), (source.delay_sum - watch.delay_sum) / max(count, 1)
+        )
+        watch.looked, watch.received, watch.delay_sum = now, source.received, source.delay_sum
+        if count:
+            watch.heard = now
+        has_recovered, watch.used = source.used > watch.used, source.used
+        for reason, total in source.drops.items():
+            if total != watch.drops.get(reason, (0, 0.0))[0]:
+                watch.drops[reason] = total, now
+            if has_recovered and reason in PASSING_REASONS:
+                watch.drops[reason] = total, -math.inf
+        findings = [_drop_finding(source, reason) for reason, (_, at) in watch.drops.items() if now - at < DROP_MEMORY]
+        if source.port.role in SENSOR_ROLES and now - watch.heard > self._intake.settings.sensor_timeout:
+            text = f'Silent for {now - watch.heard:.0f} s. Check its driver and cable, or raise sensor_timeout.'
+            findings.append(Finding(WARN, text))
+        return Report(self._topics[source.port.topic], findings, figures)

@@ -1,0 +1,1 @@
+"""Fields to measurements: the clock, the mounts and the sensors' checks."""

@@ -1,0 +1,104 @@
+"""LiDAR and radar messages, checked and turned to base_link's axes."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from ekf_localizer import limits
+from ekf_localizer.errors import Rejected
+from ekf_localizer.estimation.geometry import Array
+from ekf_localizer.intake.mounts import Mount
+from ekf_localizer.perception.frames import Cloud, Scan
+from ekf_localizer.settings.common import LidarSettings
+from ekf_localizer.settings.tracker import RadarSettings
+from ekf_localizer.wire import decode
+
+INTENSITY_FIELDS = ('intensity', 'intensities', 'i', 'reflectivity')
+DOPPLER_FIELDS = ('range_rate', 'doppler_velocity', 'radial_speed', 'radial_velocity', 'doppler', 'velocity', 'v')
+LONGEST_SWEEP = 1.0  # s
+NOTHING = np.zeros(0, np.float32)
+
+
+def read_scan(payload: bytes, mount: Mount) -> Scan:
+    (angle_min, _, increment, beam_time, _, range_min, range_max), ranges, intensities = decode.laser_scan(payload)
+    if not len(ranges):
+        raise Rejected('empty_scan', 'A scan has no beams. Check the driver.')
+    if len(intensities) not in (0, len(ranges)):
+        raise Rejected('malformed', 'A scan has more ranges than intensities, or fewer. Check the driver.')
+    if not (abs(angle_min) < 100 and 0 < abs(increment) * (len(ranges) - 1 or 1) < 1.1 * math.tau):
+        raise Rejected('malformed', "A scan's angles are not radians of at most one turn. Check the driver.")
+    if not abs(beam_time) * len(ranges) < LONGEST_SWEEP:
+        beam_time = 0.0
+    range_min = range_min if range_min > 0 else 0.0
+    range_max = range_max if range_min < range_max < limits.SENSOR_RANGE else limits.SENSOR_RANGE
+    return Scan(ranges, intensities, angle_min, increment, beam_time, range_min, range_max, mount.rotation)
+
+
+def read_cloud(payload: bytes, mount: Mount, settings: LidarSettings) -> Cloud:
+    fields = decode.point_cloud(payload)
+    intensities = next((fields[name] for name in INTENSITY_FIELDS if name in fields), NOTHING)
+    band = settings.min_height - mount.z, settings.max_height - mount.z
+    return Cloud(*_coordinates(fields), intensities, _delays(fields), mount.rotation, band)
+
+
+def _coordinates(fields: dict[str, Array]) -> tuple[Array, Array, Array]:
+    if 'x' not in fields or 'y' not in fields:
+        raise Rejected('malformed', f'The cloud has no x and y, only {", ".join(fields)}. Check the topic.')
+    return fields['x'], fields['y'], fields['z'] if 'z' in fields else np.zeros(len(fields['x']), np.float32)
+
+
+def _delays(fields: dict[str, Array]) -> Array:
+    """Velodyne's "time" is in seconds after the stamp, and Ouster's "t" in nanoseconds."""
+    delays = fields.get('time', fields.get('t', NOTHING))
+    if delays.dtype.kind != 'f':
+        delays = delays.astype(np.float32) * np.float32(1e-9)
+    return delays if len(delays) and -LONGEST_SWEEP < delays.min() <= delays.max() < LONGEST_SWEEP else NOTHING
+
+
+def read_positions(payload: bytes, mount: Mount) -> list[tuple[float, float]]:
+    """The usable positions of a PoseArray, from the sensor's origin."""
+    (xx, xy, xz), (yx, yy, yz), _ = mount.rotation
+    found, far = [], limits.SENSOR_RANGE
+    for x, y, z in decode.positions(payload):
+        z = z if abs(z) < far else 0.0
+        if abs(x) < far and abs(y) < far:
+            found.append((xx * x + xy * y + xz * z, yx * x + yy * y + yz * z))
+    return found
+
+
+def doppler_field(fields: dict[str, Array], chosen: str = '') -> str | None:
+    return next((name for name in ((chosen.lower(),) if chosen else DOPPLER_FIELDS) if name in fields), None)
+
+
+def read_radar_cloud(payload: bytes, mount: Mount, settings: RadarSettings) -> Array:
+    """Rows of range, bearing and range rate."""
+    fields = decode.point_cloud(payload)
+    name = doppler_field(fields, settings.doppler_field)
+    if not fields:
+        return np.zeros((0, 3))
+    if name is None:
+        raise Rejected(
+            'no_doppler', f'The cloud has no Doppler field among {", ".join(fields)}. Set radar.doppler_field.'
+        )
+    limits.check_count(len(fields[name]), limits.DETECTIONS, 'radar returns')
+    with np.errstate(invalid='ignore', over='ignore'):
+        return _levelled(np.array(_coordinates(fields), float), fields[name].astype(float), mount, settings)
+
+
+def read_radar_scan(payload: bytes, mount: Mount, settings: RadarSettings) -> Array:
+    with np.errstate(invalid='ignore', over='ignore'):
+        distance, azimuth, elevation, rate = decode.radar_scan(payload).astype(float).T
+        level = np.cos(elevation)
+        points = distance * np.array([level * np.cos(azimuth), level * np.sin(azimuth), np.sin(elevation)])
+        return _levelled(points, rate, mount, settings)
+
+
+def _levelled(points: Array, rate: Array, mount: Mount, settings: RadarSettings) -> Array:
+    x, y, z = np.array(mount.rotation) @ points
+    distance = np.hypot(x, y)
+    # An object on the ground shows only the cosine of its elevation of its speed.
+    rate = rate * np.hypot(distance, z) / np.maximum(distance, 1e-9) * (-1 if settings.flip_doppler else 1)
+    usable = (distance > 0.01) & (distance < limits.SENSOR_RANGE) & (abs(rate) < limits.SPEED)
+    return np.array([distance, np.arctan2(y, x), rate]).T[usable]

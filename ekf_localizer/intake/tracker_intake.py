@@ -1,0 +1,181 @@
+"""Messages to the tracker's frames."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from ekf_localizer import limits
+from ekf_localizer.errors import Rejected, UserError
+from ekf_localizer.estimation.geometry import Array, compose, inverse, placed, rotation
+from ekf_localizer.intake import sensors
+from ekf_localizer.intake.doppler_check import DopplerCheck
+from ekf_localizer.intake.inputs import LIDAR, MOTION, RADAR, Port
+from ekf_localizer.intake.intake import Intake
+from ekf_localizer.intake.mounts import IDENTITY, Mount
+from ekf_localizer.perception.frames import Cloud, LidarFrame
+from ekf_localizer.perception.objects import ObjectDetector
+from ekf_localizer.settings.tracker import TrackerSettings
+from ekf_localizer.tracking.ego_motion import STANDING, EgoMotion, EgoState
+from ekf_localizer.tracking.frames import Frame, PositionFrame, RadarFrame
+from ekf_localizer.tracking.models import radar_model
+from ekf_localizer.tracking.track_table import View
+from ekf_localizer.wire import decode, kinds
+
+ODOM = Port('odom', kinds.ODOMETRY, MOTION)
+DETECTIONS = Port('object_detections', kinds.POSE_ARRAY, LIDAR)
+SCAN = Port('scan', kinds.SCAN, LIDAR)
+POINTS = Port('points', kinds.CLOUD, LIDAR)
+RADAR_CLOUD = Port('radar', kinds.CLOUD, RADAR)
+RADAR_SCAN = Port('radar_scan', kinds.RADAR_SCAN, RADAR)
+FASTEST_TURN = 20.0  # rad/s
+NO_ODOMETRY = (
+    'There is no odometry at the time of these detections. Check the odom topic and its stamps; '
+    'if that is odometry/filtered, the localizer has no pose yet.'
+)
+
+
+class FixedSensor(NamedTuple):
+    """Without odometry, the tracks are in its frame."""
+
+    role: str
+    mount: Mount
+
+
+def needed_roles(settings: TrackerSettings) -> list[tuple[str, ...]]:
+    in_use = tuple(role for role, is_on in ((LIDAR, settings.use_lidar), (RADAR, settings.use_radar)) if is_on)
+    if not in_use:
+        raise UserError('use_lidar and use_radar are both false. Turn one on.')
+    return [in_use, (MOTION,)] if settings.require_odometry else [in_use]
+
+
+class TrackerIntake(Intake[TrackerSettings]):
+    def __init__(
+        self, settings: TrackerSettings, take: Callable[[Frame, View], None], restart: Callable[[], None]
+    ) -> None:
+        handlers = {
+            ODOM: self._on_odometry,
+            DETECTIONS: self._on_detections,
+            SCAN: self._on_scan,
+            POINTS: self._on_cloud,
+            RADAR_CLOUD: self._on_radar_cloud,
+            RADAR_SCAN: self._on_radar_scan,
+        }
+        roles = (MOTION, *needed_roles(settings)[0])
+        super().__init__(settings, {port: on for port, on in handlers.items() if port.role in roles}, self._start_over)
+        self.doppler_check = DopplerCheck()
+        self._take, self._restart = take, restart
+        self._start_over()
+
+    def _start_over(self) -> None:
+        self._restart()
+        self.frame = ''  # that the tracks are published in
+        self._detector = ObjectDetector()
+        self._ego: EgoMotion | None = None
+        self._fixed_sensor: FixedSensor | None = None
+
+    def _on_odometry(self, stamp: float, payload: bytes) -> None:
+        frame, child, pose, *twist = decode.odometry(payload)
+        mounts = self.mounts
+        mounts.note_vehicle_frame(child)
+        has_twist = abs(twist[0]) < limits.SPEED and abs(twist[2]) < FASTEST_TURN
+        if pose is None and not has_twist:
+            raise Rejected('bad_odometry', 'Neither the pose nor the twist is usable. Check the driver.')
+        if self._ego is None:
+            self._start_over()
+            self._ego = EgoMotion(self.settings.history_length + self.settings.sensor_timeout)
+        self.frame = frame or 'odom'
+        child_mount = mounts.find(child)
+        if pose is not None and child_mount is not None and child != mounts.base_frame:
+            pose = compose(pose, inverse(child_mount.planar))
+        self._ego.add(stamp, pose, mounts.twist_of_base(child, *twist) if has_twist else None)
+        if pose is None or not has_twist:
+            advice = 'The pose or the twist was not usable, so the other stood in. Check the driver.'
+            self.inputs[ODOM.topic].drop(Rejected('bad_odometry', advice))
+
+    def _on_detections(self, stamp: float, payload: bytes) -> None:
+        ego, mount = self._ego_at(stamp), self._mount(payload, LIDAR)
+        origin = _sensor_state(ego, mount)
+        positions = placed(
+            (origin[0], origin[1], ego.pose[2]), np.reshape(sensors.read_positions(payload, mount), (-1, 2))
+        )
+        self._take_frame(PositionFrame(stamp, positions, self._lidar_noise(), origin), ego)
+
+    def _on_scan(self, stamp: float, payload: bytes) -> None:
+        ego, mount = self._ego_at(stamp), self._mount(payload, LIDAR)
+        self._take_points(stamp, sensors.read_scan(payload, mount), ego, mount)
+
+    def _on_cloud(self, stamp: float, payload: bytes) -> None:
+        ego, mount = self._ego_at(stamp), self._mount(payload, LIDAR)
+        self._take_points(stamp, sensors.read_cloud(payload, mount, self.settings.lidar), ego, mount)
+
+    def _on_radar_cloud(self, stamp: float, payload: bytes) -> None:
+        ego, mount = self._ego_at(stamp), self._mount(payload, RADAR)
+        self._take_radar(stamp, sensors.read_radar_cloud(payload, mount, self.settings.radar), ego, mount)
+
+    def _on_radar_scan(self, stamp: float, payload: bytes) -> None:
+        ego, mount = self._ego_at(stamp), self._mount(payload, RADAR)
+        self._take_radar(stamp, sensors.read_radar_scan(payload, mount, self.settings.radar), ego, mount)
+
+    def _take_points(self, stamp: float, points: LidarFrame, ego: EgoState, mount: Mount) -> None:
+        origin = _sensor_state(ego, mount)
+        sensor, motion = (origin[0], origin[1], ego.pose[2]), (complex(*origin[2:]), ego.twist[2])
+        found = self._detector.detect(
+            stamp, points.sweep(), isinstance(points, Cloud), sensor, motion, self.settings.clusters
+        )
+        limits.check_count(len(found.sizes), limits.DETECTIONS, 'objects')
+        frame = PositionFrame(
+            stamp, found.positions, self._lidar_noise(), origin, 0, found.sizes, found.is_cut, found.has_moved
+        )
+        self._take_frame(frame, ego)
+
+    def _take_radar(self, stamp: float, returns: Array, ego: EgoState, mount: Mount) -> None:
+        returns[:, 1] += ego.pose[2]
+        frame = RadarFrame(stamp, returns, radar_model.noise(self.settings.radar), _sensor_state(ego, mount))
+        self.doppler_check.add(frame)
+        self._take_frame(frame, ego)
+
+    def _take_frame(self, frame: Frame, ego: EgoState) -> None:
+        if self._fixed_sensor is None:
+            view = View(rotation(ego.frame_in_odometry[2]), np.array(ego.frame_in_odometry[:2]))
+        else:
+            mount = self._fixed_sensor.mount
+            axes = np.array(mount.rotation)[:2, :2].T
+            view = View(axes, -axes @ (mount.x, mount.y))
+        self._take(frame, view)
+
+    def _lidar_noise(self) -> Array:
+        return np.eye(2) * self.settings.lidar.position_std**2
+
+    def _ego_at(self, stamp: float) -> EgoState:
+        if self._ego is None and not (self.settings.require_odometry or self.inputs[ODOM.topic].received):
+            return STANDING
+        ego = self._ego.at(stamp, self.settings.sensor_timeout) if self._ego else None
+        if ego is None:
+            raise Rejected('no_odometry', NO_ODOMETRY)
+        return ego
+
+    def _mount(self, payload: bytes, role: str) -> Mount:
+        frame, overrides = decode.frame_of(payload), getattr(self.settings, role).mount
+        if self._ego is not None:
+            return self.mounts.resolve(frame, role, overrides)
+        if self._fixed_sensor is None or (role == LIDAR and self._fixed_sensor.role == RADAR):
+            # Without odometry the tracks are in this sensor's frame, so it needs no base_link.
+            self.mounts.note_vehicle_frame(frame)
+            self._start_over()
+            self.frame, self._fixed_sensor = frame, FixedSensor(role, IDENTITY)
+        mount = self.mounts.resolve(frame, role, overrides)
+        if frame == self.frame:
+            self._fixed_sensor = FixedSensor(role, mount)
+        return mount
+
+
+def _sensor_state(ego: EgoState, mount: Mount) -> Array:
+    """px, py, vx, vy of a sensor, which swings around base_link when the vehicle turns."""
+    (x, y, _), (forward, sideways, yaw_rate) = compose(ego.pose, (mount.x, mount.y, 0.0)), ego.twist
+    forward, sideways = forward - yaw_rate * mount.y, sideways + yaw_rate * mount.x
+    cos, sin = math.cos(ego.pose[2]), math.sin(ego.pose[2])
+    return np.array([x, y, cos * forward - sin * sideways, sin * forward + cos * sideways])

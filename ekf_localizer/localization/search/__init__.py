@@ -1,0 +1,1 @@
+"""Where on the map the things in view could be."""

@@ -1,1 +1,0 @@
-"""Serialized ROS messages to measurements and back, without rclpy."""

@@ -1,1 +1,0 @@
-"""Bags, text logs and truth files, and the replays that run on them."""

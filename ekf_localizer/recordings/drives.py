@@ -1,0 +1,46 @@
+"""A bag as the measurements that the localizer would get from it."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Mapping
+from typing import NamedTuple
+
+from ekf_localizer import limits
+from ekf_localizer.commissioning.drive import Drive, in_time_order
+from ekf_localizer.errors import UserError
+from ekf_localizer.health.findings import Report
+from ekf_localizer.health.inputs import final_input_reports
+from ekf_localizer.intake.localizer_intake import NEEDED_ROLES, LocalizerIntake
+from ekf_localizer.localization.measurements import Measurement
+from ekf_localizer.recordings.bag import Bag
+from ekf_localizer.recordings.replay import replay
+from ekf_localizer.settings.common import MountSettings
+from ekf_localizer.settings.localizer import LocalizerSettings
+
+
+class Recording(NamedTuple):
+    drives: list[Drive]  # one for each time that the clock started
+    lidar_mount: MountSettings
+    inputs: list[Report]
+
+    @property
+    def longest(self) -> Drive:
+        return max(self.drives, key=len)
+
+
+def read_drives(
+    bag: Bag, settings: LocalizerSettings, remaps: Mapping[str, str], excluded: Collection[str]
+) -> Recording:
+    drives: list[Drive] = [[]]
+
+    def take(measurement: Measurement) -> None:
+        drives[-1].append(measurement)
+        if len(drives[-1]) > limits.DRIVE_MESSAGES:
+            raise UserError(f'the drive has more than the limit of {limits.DRIVE_MESSAGES:,} messages. Cut it shorter.')
+
+    intake = LocalizerIntake(settings, take, lambda: drives.append([]))
+    topics = replay(bag, intake, remaps, NEEDED_ROLES, excluded)
+    intake.refuse_without_contrast()
+    assert intake.lidar_mount is not None
+    reports = list(final_input_reports(intake, topics))
+    return Recording([in_time_order(drive) for drive in drives], intake.lidar_mount.as_settings, reports)

@@ -1,0 +1,1 @@
+"""How an object moves, and what a radar measures of it."""

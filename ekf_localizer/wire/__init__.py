@@ -1,0 +1,1 @@
+"""ROS's wire format: bytes to fields and back, without rclpy."""

@@ -7,7 +7,6 @@ from pathlib import Path
 from typing import Any
 
 from ekf_localizer.cli import common
-from ekf_localizer.commissioning.drive import Drive
 from ekf_localizer.commissioning.smoothing import smoothed_estimates
 from ekf_localizer.health.findings import Report
 from ekf_localizer.health.inputs import final_input_reports
@@ -19,7 +18,7 @@ from ekf_localizer.localization.landmarks.landmark_map import LandmarkMap
 from ekf_localizer.localization.landmarks.map_file import read_map
 from ekf_localizer.localization.measurements import INITIALIZING, LOST, TRACKING
 from ekf_localizer.recordings.bag import Bag
-from ekf_localizer.recordings.drives import read_drives
+from ekf_localizer.recordings.drives import Recording, read_drives
 from ekf_localizer.recordings.replay import replay
 from ekf_localizer.results.pose_files import PoseWriter, read_poses
 from ekf_localizer.results.truth import NO_SHARED_TIMES, pose_errors, read_pose_truth
@@ -43,7 +42,7 @@ def run(options: Namespace) -> None:
         summary = _summary(pipeline, bag, topics, writer.counts)
 
         if options.smooth:
-            _write_smoothed(folder / SMOOTHED, read_drives(bag, settings, remaps, excluded).drives, settings, landmarks)
+            _write_smoothed(folder / SMOOTHED, read_drives(bag, settings, remaps, excluded), settings, landmarks)
         is_read_back = truth is not None or not options.no_report
         poses = {
             name: read_poses(folder / name) for name in (POSES, SMOOTHED) if is_read_back and (folder / name).exists()
@@ -69,11 +68,11 @@ def run(options: Namespace) -> None:
         common.conclude(folder, options, summary)
 
 
-def _write_smoothed(path: Path, drives: list[Drive], settings: LocalizerSettings, landmarks: LandmarkMap) -> None:
+def _write_smoothed(path: Path, recording: Recording, settings: LocalizerSettings, landmarks: LandmarkMap) -> None:
     with PoseWriter(path) as writer:
-        for drive in drives:
+        for drive, time_base in zip(recording.drives, recording.time_bases):
             for estimate in smoothed_estimates(drive, settings, landmarks):
-                writer.write(estimate)
+                writer.write(time_base.restamped(estimate))
 
 
 def _summary(pipeline: LocalizerPipeline, bag: Bag, topics: dict[str, str], rows: dict[str, int]) -> dict[str, Any]:
@@ -101,7 +100,7 @@ def _summary(pipeline: LocalizerPipeline, bag: Bag, topics: dict[str, str], rows
         'final_status': final_status,
         'status_shares': {status: count / max(total, 1) for status, count in rows.items()},
         'landmark_uses': {localizer.landmarks.ids[index]: count for index, count in sorted(statistics.uses.items())},
-        'disagreeing_landmarks': statistics.disagreeing(),
+        'disagreeing_landmarks': localizer.missing_landmarks,
         'inputs': {report.subject: report.figures for report in inputs},
         'warnings': common.warnings_of([*inputs, Report('localizer', findings, {})], bag),
     }
@@ -109,7 +108,7 @@ def _summary(pipeline: LocalizerPipeline, bag: Bag, topics: dict[str, str], rows
 
 def _verdict(summary: dict[str, Any], pipeline: LocalizerPipeline) -> str:
     if not summary['poses']:
-        if pipeline.localizer.supervisor.is_ambiguous:
+        if pipeline.localizer.is_ambiguous:
             return 'No pose is claimed: it is ambiguous, as the landmarks in view fit several places on the map.'
         return f'No pose was found: {summary["detections"]:,} detections showed no pattern that fits the map.'
     shares = summary['status_shares']

@@ -10,10 +10,9 @@ import numpy as np
 from ekf_localizer.commissioning.drive import Drive, localized
 from ekf_localizer.estimation.geometry import wrap
 from ekf_localizer.estimation.smoother import smooth
-from ekf_localizer.localization.fusion import ScanResult
 from ekf_localizer.localization.landmarks.landmark_map import LandmarkMap
 from ekf_localizer.localization.localizer import Localizer, widened
-from ekf_localizer.localization.measurements import LOST, Estimate
+from ekf_localizer.localization.measurements import LOST, Estimate, ScanResult
 from ekf_localizer.localization.pose_filter import Belief, belief_from, covariance_of
 from ekf_localizer.settings.localizer import LocalizerSettings, SystematicSettings
 
@@ -31,12 +30,13 @@ def smoothed_estimates(drive: Drive, settings: LocalizerSettings, landmarks: Lan
     steps: list[Step] = []
 
     def note_scan(scan: ScanResult) -> None:
-        if scan.matches and scan.posterior:
-            steps.append(Step(localizer.pose_resets, scan.posterior, scan.prior, None))
+        if scan.matches and scan.posterior and (state := localizer.state):
+            steps.append(Step(state.jumps, scan.posterior, scan.prior, None))
 
     localizer = Localizer(dataclasses.replace(settings, systematic=SystematicSettings()), landmarks, note_scan)
     for estimate in localized(drive, localizer):
-        steps.append(Step(localizer.pose_resets, estimate.belief, None, estimate))
+        if (state := localizer.state) and (present := state.present()):
+            steps.append(Step(state.jumps, present.belief, None, estimate))
     return [widened(estimate, settings.systematic) for estimate in reversed(smooth_backwards(steps))]
 
 
@@ -51,7 +51,8 @@ def smooth_backwards(steps: list[Step]) -> list[Estimate]:
             dx, dy = later[1] - x[:2]
             x, P = smooth(x, P, np.array([[1, 0, -dy], [0, 1, dx], [0, 0, 1]]), *later[2])
         if estimate is not None:
-            estimates.append(estimate._replace(belief=belief_from(x, P)))
+            doubt = covariance_of(estimate.belief) - covariance_of(belief)  # about the hypothesis as a whole
+            estimates.append(estimate._replace(belief=belief_from(x, P + doubt)))
         elif prior is not None:
             shift, prior_P = x - prior.pose, covariance_of(prior)
             shift[2] = wrap(shift[2])

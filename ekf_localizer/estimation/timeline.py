@@ -78,6 +78,12 @@ class Timeline(Generic[State, Event]):
     def newest_state(self) -> State:
         return self.state_after(len(self._events))
 
+    def revise(self, change: Callable[[State], None]) -> None:
+        """Change the oldest state that is kept. All later events are applied to it again."""
+        self._rewind(0)
+        change(self._state)
+        self._checkpoints = [(0, self._state.copy())]
+
     def _rewind(self, count: int) -> None:
         while self._checkpoints[-1][0] > count:
             self._checkpoints.pop()

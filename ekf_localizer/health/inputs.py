@@ -7,10 +7,11 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from ekf_localizer.health.findings import ERROR, WARN, Finding, Report
+from ekf_localizer.intake.clock import Clock
 from ekf_localizer.intake.inputs import GYRO, MOTION, SENSOR_ROLES, Input
 from ekf_localizer.intake.intake import Intake
 
-DROP_MEMORY = 5.0  # s for which a drop keeps a warning up
+DROP_MEMORY, STEP_MEMORY = 5.0, 15.0  # s for which a drop, and a step of the clock, keep a warning up
 PASSING_REASONS = ('no_transform', 'no_odometry')  # usual at start-up, and over once a message is used
 START_UP, SLOW_START_UP = 3.0, 15.0  # s allowed for discovery, and for a driver or a player to start
 
@@ -24,6 +25,15 @@ def _figures(source: Input, rate: float, delay: float) -> dict[str, Any]:
 def _drop_finding(source: Input, reason: str) -> Finding:
     level = ERROR if not source.used and reason != 'second_source' else WARN
     return Finding(level, f'{source.drops[reason]} dropped ({reason}). {source.advice[reason]}')
+
+
+def _step_finding(clock: Clock) -> Finding:
+    times = '' if clock.steps == 1 else f' {clock.steps} times, last'
+    return Finding(
+        WARN,
+        f'The clock was stepped{times} by {clock.last_step:+.2f} s. The estimates carry on, with the new stamps. '
+        'Have NTP or chrony step the clock only before the drivers start.',
+    )
 
 
 def final_input_reports(intake: Intake, topics: Mapping[str, str]) -> Iterator[Report]:
@@ -40,6 +50,8 @@ def final_input_reports(intake: Intake, topics: Mapping[str, str]) -> Iterator[R
             findings.append(Finding(WARN, f'Comes only every {period:.2f} s. Raise sensor_timeout above that.'))
         figures = _figures(source, 1 / period if period else 0.0, source.delay_sum / source.received)
         yield Report(topics.get(port, port), findings, figures)
+    if intake.clock.steps:
+        yield Report('clock', [_step_finding(intake.clock)], {'clock_steps': intake.clock.steps})
 
 
 class _Watch:
@@ -58,6 +70,7 @@ class InputMonitor:
         """Each entry of `needed` lists roles of which at least one must be heard."""
         self._intake, self._topics, self._needed, self._started = intake, topics, needed, now
         self._watches = {port: _Watch(now) for port in topics}
+        self._steps, self._stepped = 0, -math.inf
 
     def reports(self, now: float) -> Iterator[Report]:
         for port, watch in self._watches.items():
@@ -65,7 +78,12 @@ class InputMonitor:
                 yield self._report(self._intake.inputs[port], watch, now)
         missing = [self._missing(roles, now) for roles in self._needed]
         unheard = [topic for port, topic in self._topics.items() if not self._intake.inputs[port].received]
-        yield Report('inputs', [finding for finding in missing if finding], {'never_heard': ', '.join(unheard)})
+        findings, clock = [finding for finding in missing if finding], self._intake.clock
+        if clock.steps > self._steps:
+            self._steps, self._stepped = clock.steps, now
+        if now - self._stepped < STEP_MEMORY:
+            findings.append(_step_finding(clock))
+        yield Report('inputs', findings, {'never_heard': ', '.join(unheard), 'clock_steps': clock.steps})
 
     def is_all_silent(self, now: float) -> bool:
         sensors = (

@@ -50,7 +50,7 @@ def status_finding(status: str, localizer: Localizer, intake: LocalizerIntake, i
         return Finding(WARN, f'dead_reckoning: {_why_dead_reckoning(intake, is_silent)}')
     if localizer.now == -math.inf:
         return Finding(OK, f'{status}: waiting for the first messages.')
-    if localizer.supervisor.is_ambiguous:
+    if localizer.is_ambiguous:
         advice = AMBIGUOUS
     elif status == LOST:
         advice = 'the landmarks in view contradict the pose. Drive past more of them, or publish initialpose.'
@@ -79,13 +79,13 @@ def setup_findings(localizer: Localizer, intake: LocalizerIntake) -> Iterator[Fi
         yield Finding(WARN, complaint)
     if settings.detector.mode == 'intensity' and intake.detector.lacks_contrast:
         yield Finding(ERROR, NO_CONTRAST)
-    names = localizer.statistics.disagreeing()
+    names = localizer.missing_landmarks
     if names:
         listed = ', '.join(names[:MOST_NAMED]) + (' and more' if len(names) > MOST_NAMED else '')
         yield Finding(
             WARN,
-            f'These landmarks are not found where the map has them: {listed}. They were moved, removed or are '
-            'hidden; "ekf-localizer survey --map" tells which.',
+            f'These landmarks are not found where the map has them: {listed}. They were moved or removed; '
+            '"ekf-localizer survey --map" tells which.',
         )
 
 

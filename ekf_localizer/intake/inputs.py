@@ -32,8 +32,16 @@ class Input:
         self.advice: dict[str, str] = {}
         self.last_stamp = math.nan
         self.newest_admitted = -math.inf
-        self.span = self.delay_sum = 0.0
+        self.span = self.delay_sum = self.period = 0.0
+        self.last_arrival, self.last_payload = 0.0, b''  # of the newest admitted
 
     def drop(self, why: Rejected) -> None:
         self.drops[why.reason] += 1
         self.advice[why.reason] = why.advice
+
+
+class Message(NamedTuple):
+    source: Input
+    stamp: float
+    payload: bytes
+    arrival: float

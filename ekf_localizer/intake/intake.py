@@ -50,7 +50,7 @@ class Intake(Generic[Settings]):
             stamp = arrival if source.use_arrival_time else cdr.stamp_of(payload)
         except cdr.MALFORMED:
             return source.drop(DAMAGED)
-        return self.clock.admit(source, stamp + source.time_offset, payload)
+        return self.clock.admit(source, stamp + source.time_offset, payload, arrival)
 
     def of_role(self, role: str) -> list[Input]:
         return [source for source in self.inputs.values() if source.port.role == role]

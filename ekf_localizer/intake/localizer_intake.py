@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -15,7 +15,17 @@ from ekf_localizer.intake.inputs import GYRO, LIDAR, MOTION, Port
 from ekf_localizer.intake.intake import Intake
 from ekf_localizer.intake.mounts import Mount
 from ekf_localizer.localization import pose_filter
-from ekf_localizer.localization.measurements import GyroSample, Measurement, Observation, PoseReset, WheelSample
+from ekf_localizer.localization.measurements import (
+    GyroSample,
+    Measurement,
+    Observation,
+    PoseReset,
+    Sightlines,
+    WheelSample,
+    given_start,
+)
+from ekf_localizer.perception.frames import LidarFrame
+from ekf_localizer.perception.free_space import FreeSpace
 from ekf_localizer.perception.poles import Pole, PoleDetector
 from ekf_localizer.settings.localizer import LocalizerSettings
 from ekf_localizer.wire import decode, kinds
@@ -29,6 +39,8 @@ POINTS = Port('points', kinds.CLOUD, LIDAR)
 INITIAL_POSE = Port('initialpose', kinds.POSE_WITH_COVARIANCE, 'initial_pose')
 NEEDED_ROLES: list[tuple[str, ...]] = [(MOTION,), (LIDAR,)]
 NEAREST_DETECTION = 0.01  # m
+SIGHTLINES_PERIOD = 0.49  # s; just short of a whole number of scans
+NO_RANGES: Sequence[float] = ()
 NO_CONTRAST = (
     'The intensities are constant, or never cross detector.min_intensity, so no reflector stands out. '
     'Change that threshold, or set detector.mode to "shape".'
@@ -51,6 +63,7 @@ class LocalizerIntake(Intake[LocalizerSettings]):
         self.add_unstamped(INITIAL_POSE, self._on_initial_pose)
         self._take, self._restart = take, restart
         self.detector, self.gyro_check = PoleDetector(), GyroCheck()
+        self._sighted = -math.inf
         self.lidar_mount: Mount | None = None
         self.on_odometry: Callable[[float, decode.Odometry], None] | None = None
 
@@ -64,6 +77,7 @@ class LocalizerIntake(Intake[LocalizerSettings]):
 
     def _start_over(self) -> None:
         self.detector, self.gyro_check = PoleDetector(), GyroCheck()
+        self._sighted = -math.inf
         self._restart()
 
     def _on_odometry(self, stamp: float, payload: bytes) -> None:
@@ -112,12 +126,13 @@ class LocalizerIntake(Intake[LocalizerSettings]):
 
     def _on_scan(self, stamp: float, payload: bytes) -> None:
         mount = self._lidar_mount(payload)
-        self._observe(stamp, self.detector.detect(sensors.read_scan(payload, mount), self.settings.detector), mount)
+        scan = sensors.read_scan(payload, mount)
+        self._observe(stamp, self.detector.detect(scan, self.settings.detector), mount, scan)
 
     def _on_cloud(self, stamp: float, payload: bytes) -> None:
         mount = self._lidar_mount(payload)
         cloud = sensors.read_cloud(payload, mount, self.settings.lidar)
-        self._observe(stamp, self.detector.detect(cloud, self.settings.detector), mount)
+        self._observe(stamp, self.detector.detect(cloud, self.settings.detector), mount, cloud)
 
     def _on_initial_pose(self, _: float, payload: bytes) -> None:
         settings = self.settings
@@ -132,17 +147,25 @@ class LocalizerIntake(Intake[LocalizerSettings]):
             belief = pose_filter.belief_from(np.array(pose), covariance.T)
         else:
             belief = pose_filter.belief_at(pose, settings.initial_pose.xy_std, settings.initial_pose.yaw_std)
-        self._take(PoseReset(self.clock.now, belief))
+        self._take(PoseReset(self.clock.now, given_start(belief)))
 
     def _lidar_mount(self, payload: bytes) -> Mount:
         self.lidar_mount = self.mounts.resolve(decode.frame_of(payload), LIDAR, self.settings.lidar.mount)
         return self.lidar_mount
 
-    def _observe(self, stamp: float, poles: list[Pole], mount: Mount) -> None:
+    def _observe(self, stamp: float, poles: list[Pole], mount: Mount, frame: LidarFrame | None = None) -> None:
         limits.check_count(len(poles), limits.DETECTIONS, 'detections')
         bias, reach = self.settings.landmarks.range_bias, self.settings.detector.max_range
         poles = [(r - bias, bearing, delay) for r, bearing, delay in poles if NEAREST_DETECTION < r - bias <= reach]
         self._take(Observation(stamp, poles, mount.x, mount.y))
+        if stamp - self._sighted >= SIGHTLINES_PERIOD:
+            self._sighted, ranges = stamp, NO_RANGES
+            if frame is not None:
+                sweep = frame.sweep()
+                # A beam that ends on a landmark's face has reached it.
+                sweep = sweep._replace(ranges=sweep.ranges + self.settings.detector.landmark_radius)
+                ranges = FreeSpace(stamp, sweep, 0j, 0.0, None).sightlines()
+            self._take(Sightlines(stamp, ranges))
 
 
 def _bad_yaw_rate(rate: float) -> Rejected:

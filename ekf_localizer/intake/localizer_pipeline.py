@@ -5,10 +5,9 @@ from __future__ import annotations
 from collections.abc import Callable
 
 from ekf_localizer.intake.localizer_intake import LocalizerIntake
-from ekf_localizer.localization.fusion import ScanResult
 from ekf_localizer.localization.landmarks.landmark_map import LandmarkMap
 from ekf_localizer.localization.localizer import Localizer
-from ekf_localizer.localization.measurements import Estimate, Measurement
+from ekf_localizer.localization.measurements import Estimate, Measurement, ScanResult
 from ekf_localizer.settings.localizer import LocalizerSettings
 
 
@@ -20,7 +19,8 @@ class LocalizerPipeline:
         publish: Callable[[Estimate], None],
         on_scan: Callable[[ScanResult], None] | None = None,
     ) -> None:
-        self.localizer = Localizer(settings, landmarks, on_scan)
+        restamping = on_scan and (lambda scan: on_scan(self.intake.clock.time_base.restamped(scan)))
+        self.localizer = Localizer(settings, landmarks, restamping)
         self.intake = LocalizerIntake(settings, self._take, self.localizer.restart)
         self._publish = publish
 
@@ -29,11 +29,11 @@ class LocalizerPipeline:
 
     def finish(self) -> None:
         self.intake.clock.flush()
-        estimate = self.localizer.finish()
-        if estimate is not None:
-            self._publish(estimate)
+        self._put_out(self.localizer.finish())
 
     def _take(self, measurement: Measurement) -> None:
-        estimate = self.localizer.add(measurement)
+        self._put_out(self.localizer.add(measurement))
+
+    def _put_out(self, estimate: Estimate | None) -> None:
         if estimate is not None:
-            self._publish(estimate)
+            self._publish(self.intake.clock.time_base.restamped(estimate))

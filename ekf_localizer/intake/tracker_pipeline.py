@@ -26,6 +26,6 @@ class TrackerPipeline:
         self.tracker.retune(settings)
 
     def _take(self, frame: Frame, view: View) -> None:
-        report = self.tracker.add(frame, view)
+        report = self.intake.clock.time_base.restamped(self.tracker.add(frame, view))
         self.recent.append(report)
         self._publish(report)

@@ -1,4 +1,4 @@
-"""The filter's whole state, and what one measurement does to it. Measurements come in time order here."""
+"""The localizer's whole state, and what one measurement does to it. Measurements come in time order here."""
 
 from __future__ import annotations
 
@@ -6,136 +6,201 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from ekf_localizer.estimation.geometry import arc
+from ekf_localizer.estimation.geometry import ORIGIN, arc
 from ekf_localizer.estimation.timeline import shallow_copy
-from ekf_localizer.localization import pose_filter
-from ekf_localizer.localization.association import Detection, Match, associate
+from ekf_localizer.localization.features.following import Features
+from ekf_localizer.localization.hypotheses.absence import FieldOfView, after_absences, seen_by
+from ekf_localizer.localization.hypotheses.bank import Bank
+from ekf_localizer.localization.hypotheses.gating import gated
+from ekf_localizer.localization.hypotheses.hypothesis import Hypothesis
+from ekf_localizer.localization.hypotheses.labels import Scene
+from ekf_localizer.localization.hypotheses.status import LIKELY, SURE, UNLIKELY, Consensus, agree, backers, consensus
 from ekf_localizer.localization.landmarks.landmark_map import LandmarkMap
 from ekf_localizer.localization.measurements import (
+    TRACKING,
     DeadReckoning,
+    Detection,
     GyroSample,
     Measurement,
     Observation,
     PoseReset,
+    Roll,
+    ScanResult,
+    Sightlines,
+    Start,
     WheelSample,
+    given_start,
 )
+from ekf_localizer.localization.motion.drift import Drift
 from ekf_localizer.localization.motion.inputs import MotionInputs
-from ekf_localizer.localization.pose_filter import Belief, SensorModel
-from ekf_localizer.localization.second_thoughts import SecondThoughts, is_risky, reconsider
-from ekf_localizer.settings.localizer import InitialPoseSettings, LocalizerSettings
+from ekf_localizer.localization.pose_filter import EXACT_ORIGIN, Belief, SensorModel, carried, predict
+from ekf_localizer.settings.localizer import LocalizerSettings
+
+MOST_LOOKS = 100  # in one scan
+_make = tuple.__new__
 
 
-class ScanResult(NamedTuple):
+class Found(NamedTuple):
+    """A search's result, which takes its place among the measurements."""
+
     stamp: float
-    detections: list[Detection]  # de-skewed
-    sensor: SensorModel
-    dead_reckoning: DeadReckoning
-    prior: Belief | None
-    posterior: Belief | None
-    matches: Sequence[Match]
-    ambiguous: int
-    changed_mind: bool  # the prior is that of another reading of the recent scans
-    is_disputed: bool  # a reading far from this one is nearly as likely
-
-
-def initial_belief(start: InitialPoseSettings) -> Belief | None:
-    if start.x is None or start.y is None or start.yaw is None:
-        return None
-    return pose_filter.belief_at((start.x, start.y, start.yaw), start.xy_std, start.yaw_std)
+    since: float  # of the elsewhere that was searched
+    reckoning: DeadReckoning  # at the time of the hypotheses' poses
+    hypotheses: list[Hypothesis]
+    log_unfound: float
 
 
 class Fusion:
     def __init__(
-        self, start: float, belief: Belief | None, settings: LocalizerSettings, landmarks: LandmarkMap
+        self, time: float, starts: Sequence[Start], settings: LocalizerSettings, landmarks: LandmarkMap
     ) -> None:
-        self.time = start
-        self.belief = belief
-        self.inputs = MotionInputs(start, settings)
+        self.time = time
+        self.landmarks = landmarks
+        self.inputs, self.features, self._drift = MotionInputs(time, settings), Features(), Drift()
+        self.reckoning = DeadReckoning(ORIGIN, 0.0, 0.0)
+        self._leg = EXACT_ORIGIN  # the motion since the bank was last predicted
         self.last_scan: ScanResult | None = None
-        self._landmarks = landmarks
-        self._doubts: SecondThoughts | None = None
-        self._reckoned = (0.0, 0.0, 0.0, 0.0, 0.0)
+        self.last_roll: Roll | None = None  # if the pose was sure at the time
+        self._view, self._rolled = FieldOfView(), time
+        self.relocations = 0
+        self.jumps = 0  # of the published pose, for any reason
+        self._start(starts)
 
     def copy(self) -> Fusion:
         twin = shallow_copy(self)
-        twin.inputs = self.inputs.copy()
+        twin.inputs, twin.features = self.inputs.copy(), self.features.copy()
+        twin.bank, twin._drift = shallow_copy(self.bank), shallow_copy(self._drift)
         return twin
 
-    @property
-    def dead_reckoning(self) -> DeadReckoning:
-        x, y, yaw, position_variance, yaw_variance = self._reckoned
-        return DeadReckoning((x, y, yaw), position_variance, yaw_variance)
+    def present(self) -> Consensus | None:
+        if self._consensus is None or self._leg is EXACT_ORIGIN:
+            return self._consensus
+        belief, *rest = self._consensus
+        return _make(Consensus, (carried(belief, self._leg), *rest))
 
-    def apply(self, measurement: Measurement, settings: LocalizerSettings) -> None:
-        while self.time < measurement.stamp:
-            self._predict(measurement.stamp, settings)
-        if type(measurement) is WheelSample:
-            self.inputs.take_wheels(measurement)
-        elif type(measurement) is GyroSample:
-            self.inputs.take_gyro(measurement, settings)
-        elif type(measurement) is Observation:
-            self._observe(measurement, settings)
-        elif type(measurement) is PoseReset:
-            self.belief, self.inputs.last_fix, self._doubts = measurement.belief, self.time, None
-            self.inputs.bias.forget_corrections()
+    def apply(self, event: Measurement | Found, settings: LocalizerSettings) -> None:
+        while self.time < event.stamp:
+            self._predict(event.stamp, settings)
+        if type(event) is WheelSample:
+            self.inputs.take_wheels(event)
+        elif type(event) is GyroSample:
+            self.inputs.take_gyro(event, settings)
+        elif type(event) is Observation:
+            self._observe(event, settings)
+        elif type(event) is Sightlines:
+            self._call_roll(event, settings)
+        elif type(event) is PoseReset:
+            self._start(event.starts)
+        elif type(event) is Found and event.since == self.bank.elsewhere.since:
+            self._end_leg()
+            carry = event.reckoning.carry
+            found = [one._replace(belief=carry(one.belief, self.reckoning)) for one in event.hypotheses]
+            self.bank.admit(found, event.log_unfound)
+            self._conclude()
+
+    def change_map(self, landmarks: LandmarkMap) -> None:
+        """The new map may be in another frame, so the pose counts as a given start."""
+        present, self.landmarks = self.present(), landmarks
+        self._start(given_start(present.belief) if present and present.chance > LIKELY else ())
+
+    def _start(self, starts: Sequence[Start]) -> None:
+        self.reckoning, self._leg = self.reckoning.after(self._leg), EXACT_ORIGIN
+        self.bank = Bank(self.time, starts)
+        self._consensus = consensus(self.bank, None)
+        self.inputs.last_fix = self.time
+        self._note_jump()
 
     def _predict(self, until: float, settings: LocalizerSettings) -> None:
         self.time, distance, turn, along, slip, yaw_noise = self.inputs.step(self.time, until, settings)
-        if self.belief is not None:
-            self.belief = pose_filter.predict(self.belief, distance, turn, along, slip, yaw_noise)
-        else:
-            self.inputs.last_fix = self.time  # the pattern search allows for the bias itself
-        x, y, yaw, position_variance, yaw_variance = self._reckoned
-        x, y = x + distance * math.cos(yaw), y + distance * math.sin(yaw)
-        self._reckoned = x, y, yaw + turn, position_variance + along / 2 + slip, yaw_variance + yaw_noise
+        more_slip, more_yaw_noise = self._drift.noise(distance, turn)
+        self._leg = predict(self._leg, distance, turn, along, slip + more_slip, yaw_noise + more_yaw_noise)
+        if self._consensus is None or self._consensus.chance < UNLIKELY:
+            self.inputs.last_fix = self.time  # the search allows for the gyro's bias itself
+
+    def _end_leg(self) -> None:
+        leg, self._consensus = self._leg, self.present()
+        self.reckoning, self._leg = self.reckoning.after(leg), EXACT_ORIGIN
+        self.bank.predict(leg)
+        self._drift.carry(leg)
 
     def _observe(self, observation: Observation, settings: LocalizerSettings) -> None:
-        noise, inputs = settings.landmarks, self.inputs
-        sensor = SensorModel(observation.sensor_x, observation.sensor_y, noise.range_std**2, noise.bearing_std**2)
-        detections = deskewed(observation, inputs.speed, inputs.yaw_rate)
-        prior, ambiguous, changed_mind = self.belief, 0, False
-        matches: Sequence[Match] = ()
-        if prior is not None and detections:
-            association = associate(prior, detections, sensor, self._landmarks, noise)
-            self.belief, matches, ambiguous = association
-            if settings.relocalize and (self._doubts or is_risky(association, sensor)):
-                doubts = reconsider(
-                    self._doubts,
-                    self.time,
-                    self.dead_reckoning,
-                    prior,
-                    association,
-                    detections,
-                    sensor,
-                    self._landmarks,
-                    noise,
-                )
-                changed_mind = doubts.chosen.prior is not prior
-                if changed_mind:
-                    inputs.bias.forget_corrections()
-                _, self.belief, prior, matches, _ = doubts.chosen
-                self._doubts = doubts if doubts.rivals else None
-            if matches:
-                inputs.last_fix = self.time
-                self._learn_bias(prior, self.belief, settings)
-        is_disputed = self._doubts is not None and self._doubts.is_disputed
-        self.last_scan = ScanResult(
-            self.time,
-            detections,
-            sensor,
-            self.dead_reckoning,
-            prior,
-            self.belief,
-            matches,
-            ambiguous,
-            changed_mind,
-            is_disputed,
+        noise, is_textbook = settings.landmarks, not settings.relocalize
+        sensor = _make(
+            SensorModel, (observation.sensor_x, observation.sensor_y, noise.range_std**2, noise.bearing_std**2)
         )
+        detections = deskewed(observation, self.inputs.speed, self.inputs.yaw_rate)
+        if not detections:
+            present = self.present()
+            belief = present and present.belief
+            self.last_scan = ScanResult(self.time, detections, sensor, belief, belief, (), 0)
+            return
+        self._end_leg()
+        if len(detections) > MOST_LOOKS:
+            detections.sort(key=lambda one: (not self._fits(one, sensor, noise.gate), one))
+        looks, continuity = self.features.follow(
+            self.time, self.reckoning, sensor, detections[:MOST_LOOKS], self.landmarks.density
+        )
+        if continuity.skid and not is_textbook:
+            self._leg = predict(EXACT_ORIGIN, 0.0, 0.0, 0.0, *continuity.skid)
+            self._end_leg()
+        before, jumps = self._consensus, self.jumps
+        scene = self.time, looks, self.features.known, sensor, self.landmarks, noise, is_textbook
+        self.bank.update(_make(Scene, scene), continuity)
+        self._conclude()
+
+        after = self._consensus
+        prior, posterior = before and before.belief, after and after.belief
+        matches, ambiguous = (after.matches, after.ambiguous) if after else ((), 0)
+        self.last_scan = _make(ScanResult, (self.time, detections, sensor, prior, posterior, matches, ambiguous))
+        if before and after and matches and after.chance > LIKELY:
+            self.inputs.last_fix = self.time
+            self.features.scatter.note_matches(matches, sensor)
+            if self.jumps == jumps:
+                self._learn_bias(before.belief, after.belief, settings)
+            if after.chance > SURE and not is_textbook:
+                self._drift.fix(self.time, after.belief)
+
+    def _call_roll(self, sightlines: Sightlines, settings: LocalizerSettings) -> None:
+        scan, before, view = self.last_scan, self.bank.hypotheses, self._view
+        recent = [one for one in self.features.known if one.viewpoint.stamp > self._rolled]
+        self.last_roll, self._rolled = None, self.time
+        if scan is None or not before or not any(one.is_steady for one in recent):
+            return  # a sensor that sees nothing at all may be blind
+        self._end_leg()
+        names, after = [one.name for one in recent], []
+        for one in self.bank.hypotheses:
+            in_view = view.in_plain_view(one.belief, scan.sensor, sightlines, self.landmarks)
+            after.append(after_absences(one, in_view, seen_by(one, names), view.miss_chance))
+        if self._consensus and self._consensus.status(self.time) == TRACKING:
+            expected, seen = after[0].in_view & before[0].in_view, seen_by(after[0], names)
+            self.last_roll, self._view = Roll(expected, seen, bool(sightlines.ranges)), shallow_copy(view)
+            self._view.learn(scan, len(expected), len(expected - seen))
+        self.bank.reweigh(after)
+        self._conclude()
+
+    def _fits(self, detection: Detection, sensor: SensorModel, gate: float) -> bool:
+        return bool(self._consensus and gated(self._consensus.belief, sensor, detection, self.landmarks, gate))
+
+    def _conclude(self) -> None:
+        before, after = self._consensus, consensus(self.bank, self._consensus)
+        if after and not after.is_trusted and after.status(self.time) == TRACKING:
+            self.bank.trust(backers(self.bank, after.belief))
+            self.relocations += 1
+            after = after._replace(is_trusted=True)
+        if after and not (before and before.is_trusted and agree(before.belief, after.belief)):
+            self._note_jump()
+        self._consensus = after
+
+    def _note_jump(self) -> None:
+        """It is no error of the odometry, so nothing may be learnt from it."""
+        self.jumps += 1
+        self.inputs.bias.forget_corrections()
+        self._drift.forget_window()
 
     def _learn_bias(self, prior: Belief, posterior: Belief, settings: LocalizerSettings) -> None:
         if self.inputs.rate_is_biased:
             correction = math.remainder(posterior.yaw - prior.yaw, math.tau)
-            self.inputs.bias.fix(self.time, correction, posterior.var_yaw, self._reckoned[4], settings.motion)
+            self.inputs.bias.fix(self.time, correction, posterior.var_yaw, self.reckoning.yaw_variance, settings.motion)
         else:
             self.inputs.bias.forget_corrections()
 

@@ -8,7 +8,7 @@ from operator import attrgetter
 import numpy as np
 
 from ekf_localizer.estimation.geometry import Array
-from ekf_localizer.localization.fusion import ScanResult
+from ekf_localizer.localization.measurements import ScanResult
 
 COLUMNS = ('t', 'landmark', 'nis', 'range_error', 'range_variance', 'bearing_error', 'bearing_variance')
 _taken_from = attrgetter(*COLUMNS[2:])

@@ -39,6 +39,11 @@ class Belief(NamedTuple):
     def position_variance(self) -> float:
         return self.var_x + self.var_y
 
+    @property
+    def major_variance(self) -> float:
+        """Along the direction in which the position is least known."""
+        return (self.var_x + self.var_y) / 2 + hypot((self.var_x - self.var_y) / 2, self.cov_xy)
+
 
 class SensorModel(NamedTuple):
     """Where the sensor sits on the vehicle, and R."""
@@ -62,6 +67,9 @@ class Innovation(NamedTuple):
     covariance: float
     bearing_variance: float
     cross_covariance: tuple[float, ...]  # the two columns of P Hᵀ
+
+
+EXACT_ORIGIN = Belief(0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
 
 
 def belief_at(pose: Pose, xy_std: float, yaw_std: float) -> Belief:
@@ -119,6 +127,65 @@ def moved_by(belief: Belief, motion: Sequence[float], along: float, slip: float,
     return predict(facing, hypot(motion[0], motion[1]), motion[2] - direction, along, slip, yaw_noise)
 
 
+def carried(belief: Belief, leg: Belief) -> Belief:
+    """All the predictions of a leg at once. `leg` is what they make of EXACT_ORIGIN.
+
+    Their Jacobians multiply to one J, by the displacement alone, and their noise is the leg's own P, turned by φ.
+    """
+    x, y, yaw, xx, yy, tt, xy, xt, yt = belief
+    ahead, left, turn, aa, ll, leg_tt, al, at, lt = leg
+    c, s = cos(yaw), sin(yaw)
+    jy, jx = c * ahead - s * left, -s * ahead - c * left
+    new_xt, new_yt = xt + jx * tt, yt + jy * tt
+    leg_xx = c * c * aa - 2.0 * c * s * al + s * s * ll
+    moved = (
+        x + jy,
+        y - jx,
+        (yaw + turn + pi) % tau - pi,
+        xx + jx * (xt + new_xt) + leg_xx,
+        yy + jy * (yt + new_yt) + aa + ll - leg_xx,
+        tt + leg_tt,
+        xy + jx * yt + jy * new_xt + c * s * (aa - ll) + (c * c - s * s) * al,
+        new_xt + c * at - s * lt,
+        new_yt + s * at + c * lt,
+    )
+    return _make(Belief, moved)
+
+
+def scaled(belief: Belief, factor: float) -> Belief:
+    """The same pose, with P times `factor`."""
+    return Belief(*belief.pose, *(factor * value for value in belief[3:]))
+
+
+def blended(shares: Sequence[float], beliefs: Sequence[Belief]) -> Belief:
+    """A mixture's mean and covariance. The shares need not sum to one."""
+    if len(beliefs) == 1:
+        return beliefs[0]
+    total, (x, y, yaw) = sum(shares), beliefs[0].pose
+    mx = my = mt = xx = yy = tt = xy = xt = yt = 0.0
+    for share, one in zip(shares, beliefs):
+        share, dx, dy, dt = share / total, one.x - x, one.y - y, remainder(one.yaw - yaw, tau)
+        mx, my, mt = mx + share * dx, my + share * dy, mt + share * dt
+        xx, yy = xx + share * (one.var_x + dx * dx), yy + share * (one.var_y + dy * dy)
+        tt, xy = tt + share * (one.var_yaw + dt * dt), xy + share * (one.cov_xy + dx * dy)
+        xt, yt = xt + share * (one.cov_x_yaw + dx * dt), yt + share * (one.cov_y_yaw + dy * dt)
+    mean = x + mx, y + my, (yaw + mt + pi) % tau - pi
+    return Belief(*mean, xx - mx * mx, yy - my * my, tt - mt * mt, xy - mx * my, xt - mx * mt, yt - my * mt)
+
+
+def relinearized(posterior: Belief, prior: Belief) -> Belief:
+    """P ← J P Jᵀ, with the J of the displacement that the updates made, as in the invariant EKF.
+
+    One landmark cannot tell a swing of the pose about it. Without this step, that direction is reckoned from where
+    the vehicle was thought to be before, and P shrinks along it with every look.
+    """
+    x, y, yaw, xx, yy, tt, xy, xt, yt = posterior
+    jx, jy = prior.y - y, x - prior.x
+    new_xt, new_yt = xt + jx * tt, yt + jy * tt
+    xx, yy, xy = xx + jx * (xt + new_xt), yy + jy * (yt + new_yt), xy + jx * yt + jy * new_xt
+    return _make(Belief, (x, y, yaw, xx, yy, tt, xy, new_xt, new_yt))
+
+
 def innovate(
     belief: Belief, sensor: SensorModel, landmark: tuple[float, float], distance: float, bearing: float
 ) -> Innovation | None:
@@ -154,6 +221,13 @@ def innovate(
         range_error * (bb * range_error - 2.0 * rb * bearing_error) + rr * bearing_error * bearing_error
     ) / determinant
     return _make(Innovation, (nis, determinant, range_error, bearing_error, rr, rb, bb, (rx, ry, rt, bx, by, bt)))
+
+
+def with_range_noise(innovation: Innovation, variance: float) -> Innovation:
+    """S as if R were larger by this much in range, for `correct`."""
+    nis, determinant, range_error, bearing_error, rr, rb, bb, cross = innovation
+    widened = nis, determinant + variance * bb, range_error, bearing_error, rr + variance, rb, bb, cross
+    return _make(Innovation, widened)
 
 
 def correct(belief: Belief, innovation: Innovation) -> Belief:

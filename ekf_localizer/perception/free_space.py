@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from array import array
 
 import numpy as np
 
@@ -41,6 +42,10 @@ class FreeSpace:
         reach = math.ceil((BLUR + sweep.step / 2) * BINS / math.tau)
         padded = np.concatenate([self._ranges[-reach:], self._ranges, self._ranges[:reach]])
         self._clear = np.minimum.reduce([padded[shift : shift + BINS] for shift in range(2 * reach + 1)])
+
+    def sightlines(self) -> array[float]:
+        """How far it saw, in equal steps of bearing."""
+        return array('f', self._clear.astype(np.float32).tobytes())
 
     def clearance(self, points: Array) -> Array:
         """How far beyond each point (complex) the sweep saw. Negative where it lay hidden or out of view."""

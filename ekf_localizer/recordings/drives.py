@@ -10,6 +10,7 @@ from ekf_localizer.commissioning.drive import Drive, in_time_order
 from ekf_localizer.errors import UserError
 from ekf_localizer.health.findings import Report
 from ekf_localizer.health.inputs import final_input_reports
+from ekf_localizer.intake.clock_steps import TimeBase
 from ekf_localizer.intake.localizer_intake import NEEDED_ROLES, LocalizerIntake
 from ekf_localizer.localization.measurements import Measurement
 from ekf_localizer.recordings.bag import Bag
@@ -20,6 +21,7 @@ from ekf_localizer.settings.localizer import LocalizerSettings
 
 class Recording(NamedTuple):
     drives: list[Drive]  # one for each time that the clock started
+    time_bases: list[TimeBase]  # likewise
     lidar_mount: MountSettings
     inputs: list[Report]
 
@@ -38,9 +40,14 @@ def read_drives(
         if len(drives[-1]) > limits.DRIVE_MESSAGES:
             raise UserError(f'the drive has more than the limit of {limits.DRIVE_MESSAGES:,} messages. Cut it shorter.')
 
-    intake = LocalizerIntake(settings, take, lambda: drives.append([]))
+    def restart() -> None:
+        drives.append([])
+        time_bases.append(intake.clock.time_base)
+
+    intake = LocalizerIntake(settings, take, restart)
+    time_bases = [intake.clock.time_base]
     topics = replay(bag, intake, remaps, NEEDED_ROLES, excluded)
     intake.refuse_without_contrast()
     assert intake.lidar_mount is not None
     reports = list(final_input_reports(intake, topics))
-    return Recording([in_time_order(drive) for drive in drives], intake.lidar_mount.as_settings, reports)
+    return Recording([in_time_order(drive) for drive in drives], time_bases, intake.lidar_mount.as_settings, reports)

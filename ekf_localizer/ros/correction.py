@@ -31,16 +31,23 @@ class Correction:
             if child == self._mounts.root() and parent != map_frame:
                 self.note_odometry(stamp, parent, child, decode.planar_pose(translation + quaternion))
 
+    def base_in_odom(self, stamp: float, speed: float, yaw_rate: float, timeout: float) -> Pose | None:
+        """The last that was heard, carried on to `stamp` unless it is older than `timeout`."""
+        if self._odometry is None:
+            return None
+        heard, _, child, pose = self._odometry
+        pose = compose(pose, inverse(self._in_base(child)))
+        return compose(pose, arc(speed, 0.0, yaw_rate, stamp - heard)) if abs(stamp - heard) <= timeout else pose
+
     def serialized(self, estimate: Estimate, settings: LocalizerSettings) -> bytes | None:
         base_in_map, stamp = estimate.belief.pose, estimate.stamp
         self._first_estimate = min(self._first_estimate, stamp)
-        if self._odometry is not None:
-            odometry_stamp, frame, child, pose = self._odometry
-            age = stamp - odometry_stamp
-            base_in_odom = compose(pose, inverse(self._in_base(child)))
-            if abs(age) <= settings.sensor_timeout:
-                base_in_odom = compose(base_in_odom, arc(estimate.speed, 0.0, estimate.yaw_rate, age))
-            child, pose = settings.odom_frame or frame or 'odom', compose(base_in_map, inverse(base_in_odom))
+        base_in_odom = self.base_in_odom(stamp, estimate.speed, estimate.yaw_rate, settings.sensor_timeout)
+        if self._odometry and base_in_odom:
+            child, pose = (
+                settings.odom_frame or self._odometry[1] or 'odom',
+                compose(base_in_map, inverse(base_in_odom)),
+            )
             stamp += settings.transform_tolerance
         elif stamp - self._first_estimate < PATIENCE:
             return None

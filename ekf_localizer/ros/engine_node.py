@@ -51,6 +51,7 @@ class EngineNode(Node):
             if source.port == STATIC:
                 # Beside the plain subscription, which hears bridges and players that do not latch.
                 self.create_subscription(kind, STATIC.topic, receive, LATCHED, raw=True)
+        intake.clock.watch_system_clock(lambda: time.time() - time.monotonic())
         self._monitor = InputMonitor(intake, topics, needed, time.monotonic())
         self._diagnostics = Diagnostics(self)
         self._markers = self.create_publisher(MarkerArray, '~/markers', 1)
@@ -65,7 +66,7 @@ class EngineNode(Node):
     def _receiver(self, intake: Intake, source: Input) -> Callable[[bytes], None]:
         def receive(payload: bytes) -> None:
             try:
-                arrival = self.get_clock().now().nanoseconds * 1e-9 if source.use_arrival_time else 0.0
+                arrival = self.get_clock().now().nanoseconds * 1e-9 if source.use_arrival_time else time.monotonic()
                 intake.receive(source, payload, arrival)
             except Exception as error:  # a vehicle's localizer must outlive even our own mistakes
                 place = traceback.extract_tb(error.__traceback__)[-1]

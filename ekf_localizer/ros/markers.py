@@ -12,9 +12,8 @@ from std_msgs.msg import ColorRGBA
 from visualization_msgs.msg import Marker
 
 from ekf_localizer.estimation.geometry import Array, compose, ellipse
-from ekf_localizer.localization.fusion import ScanResult
 from ekf_localizer.localization.landmarks.landmark_map import LandmarkMap
-from ekf_localizer.localization.measurements import LOST, TRACKING, Estimate
+from ekf_localizer.localization.measurements import LOST, TRACKING, Estimate, ScanResult
 
 Place = Sequence[float]
 WHITE, GREY, BLUE = (1.0, 1.0, 1.0), (0.6, 0.6, 0.6), (0.3, 0.7, 1.0)

@@ -17,13 +17,14 @@ from ekf_localizer.settings.parameter_file import ROS_OWN, Settings, applied, ch
 class Parameters(Generic[Settings]):
     """The node must have declared its overrides automatically: only so can a misspelt name be seen."""
 
-    def __init__(self, node: Node, defaults: Settings, retune: Callable[[Settings], None]) -> None:
+    def __init__(self, node: Node, defaults: Settings, retune: Callable[[Settings, list[str]], None]) -> None:
+        """`retune` is also told which names were set. It may refuse by raising UserError."""
         for path in parameter_files():
             check_addressed_to(path, node.get_fully_qualified_name())
         given = {name: node.get_parameter(name).value for name in node.get_parameters_by_prefix('')}
         given = {name: value for name, value in given.items() if name.partition('.')[0] not in ROS_OWN}
         self.settings: Settings = applied(defaults, given)
-        self._retune: Callable[[Settings], None] = retune
+        self._retune: Callable[[Settings, list[str]], None] = retune
         for name in given:
             node.undeclare_parameter(name)
         for name, value, spec in schema.parameters(self.settings):
@@ -34,10 +35,11 @@ class Parameters(Generic[Settings]):
 
     def _on_set(self, changed: list[Any]) -> SetParametersResult:
         try:
-            self.settings = applied(self.settings, {parameter.name: parameter.value for parameter in changed})
+            settings = applied(self.settings, {parameter.name: parameter.value for parameter in changed})
+            self._retune(settings, [parameter.name for parameter in changed])
         except UserError as error:
             return SetParametersResult(successful=False, reason=str(error))
-        self._retune(self.settings)
+        self.settings = settings
         return SetParametersResult(successful=True)
 
 

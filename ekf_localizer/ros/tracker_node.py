@@ -22,7 +22,7 @@ from ekf_localizer.wire import encode
 class TrackerNode(EngineNode):
     def __init__(self) -> None:
         super().__init__(NODE_NAMES[TrackerSettings])
-        settings = Parameters(self, TrackerSettings(), lambda new: self._pipeline.retune(new)).settings
+        settings = Parameters(self, TrackerSettings(), lambda new, _: self._pipeline.retune(new)).settings
         self._pipeline: TrackerPipeline = TrackerPipeline(settings, self._publish)
         self._tracks = self.create_publisher(PointCloud2, 'tracks', 50)
         self.connect(self._pipeline.intake, needed_roles(settings))

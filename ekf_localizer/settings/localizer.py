@@ -50,7 +50,12 @@ class LandmarkSettings:
     range_bias: float = number(0.0, 'm', -10, 10, 'How much too long the ranges read; it is subtracted.')
     gate: float = number(13.8, 'χ²', 0.1, 1e6, 'Largest yᵀS⁻¹y of a match; 13.8 passes 99.9%.', live=True)
     ambiguity_ratio: float = number(
-        10.0, '1', 1, 1e6, 'A match must be this many times likelier than its rival, or it is left out.', live=True
+        10.0,
+        '1',
+        1,
+        1e6,
+        'Least odds of an unambiguous match. Only with relocalize: false are the others left out.',
+        live=True,
     )
 
 
@@ -77,13 +82,14 @@ class SystematicSettings:
 
 @dataclass(frozen=True)
 class LocalizerSettings(NodeSettings):
-    map_file: str = text('', 'The landmark map, CSV or YAML.')
+    map_file: str = text('', 'The landmark map, CSV or YAML.', live=True)
+    state_file: str = text('', 'Where the node keeps its last trusted pose across restarts. Empty: nowhere.')
     map_frame: str = text('map', "The map's frame.")
     odom_frame: str = text('', "Child frame of the published correction. Empty: the odometry's own frame_id.")
     publish_tf: bool = flag(True, 'Publish map→odom, or map→base_link where there is no odom frame.')
     transform_tolerance: float = number(0.2, 's', 0, 10, 'How far map→odom is post-dated.', live=True)
     frequency: float = number(30.0, 'Hz', 0.1, 1000, 'The most estimates in a second of header time.')
-    relocalize: bool = flag(True, 'Search the map for the pose when the landmarks contradict it.')
+    relocalize: bool = flag(True, 'Weigh several poses, and search the map when in doubt. False: one textbook EKF.')
     initial_pose: InitialPoseSettings = InitialPoseSettings()
     motion: MotionSettings = MotionSettings()
     landmarks: LandmarkSettings = LandmarkSettings()

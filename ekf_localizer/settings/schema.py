@@ -44,8 +44,8 @@ def flag(default: bool, description: str) -> Any:
     return _field(default, Spec(bool, description))
 
 
-def text(default: str, description: str, choices: tuple[str, ...] = ()) -> Any:
-    return _field(default, Spec(str, description, choices=choices))
+def text(default: str, description: str, choices: tuple[str, ...] = (), live: bool = False) -> Any:
+    return _field(default, Spec(str, description, choices=choices, live=live))
 
 
 def _field(default: Any, spec: Spec) -> Any:

@@ -16,6 +16,7 @@ from support import (
     without,
 )
 
+from ekf_localizer.simulation.driving import feed, localizer_for
 from ekf_localizer.simulation.world import Mover, circle, straight
 
 SIMULATION = drive(6.0)
@@ -78,6 +79,82 @@ def test_a_looped_bag_gives_the_tracker_one_reset_the_same_tracks_and_new_ids():
     assert second['id'].min() > first['id'].max()
 
 
+def stepped(messages, step, at=3.0, moves_arrival=False):
+    """`moves_arrival` is a bag that was recorded on the computer whose clock is stepped."""
+    result = []
+    for one in messages:
+        if one.arrival - EPOCH >= at:
+            (one,) = edited([one], one.topic, lambda message: restamp(message, step))
+            one = one._replace(arrival=one.arrival + step * moves_arrival)
+        result.append(one)
+    return result
+
+
+@pytest.mark.parametrize(
+    ('step', 'moves_arrival'), [(-0.5, False), (-1.5, False), (-3600, False), (2, False), (2, True), (1e8, True)]
+)
+def test_a_stepped_clock_keeps_the_pose_and_is_named(clean, step, moves_arrival):
+    result = localize(SIMULATION, stepped(MESSAGES, step, moves_arrival=moves_arrival))
+    assert (result.pipeline.intake.clock.resets, result.drops) == (0, {})
+    assert f'clock was stepped by {step:+.2f} s' in result.advice
+    assert final_belief(result) == pytest.approx(final_belief(clean), abs=1e-4)
+    assert result.estimates[-1].stamp == pytest.approx(clean.estimates[-1].stamp + step, abs=1e-5)
+
+
+@pytest.mark.parametrize('step', [-1.5, 20.0])
+@pytest.mark.parametrize('rig', [{'wheel_topic': '/speed'}, {'route': straight(0j, 0j)}], ids=['speed', 'at_rest'])
+def test_a_step_is_told_without_the_odometrys_pose(step, rig):
+    simulation = drive(6.0, **rig)
+    result = localize(simulation, stepped(simulation.messages(), step))
+    assert (result.pipeline.intake.clock.resets, result.pipeline.intake.clock.steps) == (0, 1)
+    assert final_belief(result) == pytest.approx(final_belief(localize(simulation)), abs=1e-4)
+
+
+def test_a_scan_that_is_on_its_way_during_a_step_keeps_its_place(clean):
+    result = localize(SIMULATION, delayed(stepped(MESSAGES, -1.5), '/scan', 0.3))
+    assert result.drops == {}
+    assert final_belief(result) == pytest.approx(final_belief(clean), abs=1e-4)
+
+
+@pytest.mark.parametrize('step', [-2.9, -0.3, 0.3])
+def test_a_node_knows_of_a_step_from_its_own_clock(clean, step):
+    pipeline, offset = localizer_for(SIMULATION, [].append), [100.0]
+    pipeline.intake.clock.watch_system_clock(lambda: offset[0])
+    messages = stepped(MESSAGES, step)
+    feed(pipeline.intake, [one for one in messages if one.arrival < EPOCH + 3])
+    offset[0] += step
+    feed(pipeline.intake, [one for one in messages if one.arrival >= EPOCH + 3])
+    assert (pipeline.intake.clock.resets, pipeline.intake.clock.last_step) == (0, pytest.approx(step))
+    assert pipeline.localizer.estimate().belief == pytest.approx(final_belief(clean), abs=1e-5)
+
+
+def test_a_bag_with_a_step_in_it_loops_like_any_other():
+    once = localize(SIMULATION, stepped(MESSAGES, 40.0))
+    twice = localize(SIMULATION, looped(stepped(MESSAGES, 40.0)))
+    assert twice.pipeline.intake.clock.resets == 1
+    ours, theirs = ([one.stamp for one in result.estimates[-len(once.estimates) :]] for result in (twice, once))
+    assert ours == pytest.approx(theirs, abs=1e-4)
+
+
+def test_a_bag_that_is_wound_back_is_no_step():
+    again = [one._replace(arrival=one.arrival + 4) for one in MESSAGES if one.arrival > EPOCH + 2]
+    clock = localize(SIMULATION, [*MESSAGES, *again]).pipeline.intake.clock
+    assert (clock.resets, clock.steps) == (1, 0)
+
+
+def test_a_gap_in_mid_drive_is_no_step():
+    result = localize(SIMULATION, [one for one in MESSAGES if not 2.5 < one.arrival - EPOCH < 4])
+    assert 'clock' not in result.advice
+    assert result.between(5.0).rmse < 0.03
+
+
+def test_the_tracker_keeps_its_tracks_through_a_step():
+    (pipeline, reports), (_, plain) = track(stepped(TRAFFIC, -1.5)), track(TRAFFIC)
+    assert 'clock was stepped' in advice_of(pipeline.intake)
+    assert reports[-1].tracks['id'].tolist() == plain[-1].tracks['id'].tolist()
+    assert reports[-1].stamp == pytest.approx(plain[-1].stamp - 1.5, abs=1e-5)
+
+
 @pytest.mark.parametrize('topic', ['/odom', '/imu/data', '/scan'])
 @pytest.mark.parametrize('stamp', [0.0, EPOCH + 3600])
 @pytest.mark.parametrize('at', [0.0, 3.0])
@@ -99,7 +176,7 @@ def test_the_tracker_drops_a_wild_stamp_too():
 def test_a_pause_of_all_inputs_is_no_reset():
     standing = drive(12.0, route=straight(0j, 0j))
     result = localize(standing, [one for one in standing.messages() if not 3 < one.arrival - EPOCH < 9])
-    assert (result.pipeline.intake.clock.resets, result.drops) == (0, {})
+    assert (result.pipeline.intake.clock.resets, result.pipeline.intake.clock.steps, result.drops) == (0, 0, {})
     assert result.between(10.0).statuses == {'tracking'}
 
 

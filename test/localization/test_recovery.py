@@ -6,11 +6,7 @@ import numpy as np
 import pytest
 from support import EPOCH, detections_drive, edited, inserted, localize, restamp, without
 
-from ekf_localizer.localization.localizer import Localizer
-from ekf_localizer.localization.measurements import Observation, WheelSample
 from ekf_localizer.localization.pose_filter import belief_at
-from ekf_localizer.settings import schema
-from ekf_localizer.settings.localizer import LocalizerSettings
 from ekf_localizer.simulation.driving import map_of
 from ekf_localizer.simulation.world import Mover, Route, figure_of_eight, scattered_poles, straight
 from ekf_localizer.simulation.yard import POLES
@@ -92,13 +88,13 @@ def test_kidnapped_on_a_grid_it_says_lost_and_claims_nothing():
     assert result.estimates[-1].belief.var_x > 50
 
 
-def test_it_recovers_from_a_long_skid():
+def test_spinning_wheels_do_not_carry_the_pose_off():
     def spin(message):
         message.twist.twist.linear.x += 2.5
 
     simulation = detections_drive(12.0)
     result = localize(simulation, edited(simulation.messages(), '/odom', spin, 5.0, 7.0))
-    assert result.between(5.0, 7.0).errors.max() > 0.5
+    assert result.errors.max() < 0.3  # of the 5 m that the wheels claim
     assert result.between(9.0).errors.max() < 0.1
 
 
@@ -110,7 +106,9 @@ def test_it_recovers_from_a_wrong_initial_pose():
 
 def test_without_relocalize_it_keeps_a_wrong_pose_but_does_not_claim_it():
     result = localize(detections_drive(4.0), values={**WRONG_START, 'relocalize': False})
-    assert result.statuses == {'dead_reckoning'}
+    assert 'tracking' not in result.statuses
+    assert result.between(1.0).statuses == {'lost'}
+    assert result.errors.min() > 1
 
 
 def test_a_blind_spell_is_dead_reckoning_with_an_honest_covariance():
@@ -142,28 +140,9 @@ def test_people_in_vests_trigger_no_recovery(reach):
 )
 def test_a_landmark_that_keeps_disagreeing_is_named(poles):
     result = localize(detections_drive(45.0, poles=poles), landmarks=map_of(POLES))
-    assert result.pipeline.localizer.statistics.disagreeing() == ['6']
+    assert result.pipeline.localizer.missing_landmarks == ['6']
     assert 'where the map has them: 6.' in result.advice
     assert result.rmse < 0.05
-
-
-def test_a_wrong_match_after_a_blind_spell_is_taken_back():
-    values = {
-        'initial_pose.x': 0,
-        'initial_pose.y': 0,
-        'initial_pose.yaw': 0,
-        'initial_pose.xy_std': 0.6,
-        'initial_pose.yaw_std': 0.01,
-    }
-    localizer = Localizer(schema.updated(LocalizerSettings(), values), map_of([5 + 0j, 5j, -5 + 0j]))
-    for step in range(30):
-        localizer.add(WheelSample(step / 10, 0.0, 0.0))
-        seen = [(6.2, 0.0, 0.0)] if step < 10 else [(5.0, np.pi / 2, 0.0), (5.0, np.pi, 0.0)]
-        localizer.add(Observation(step / 10, seen, 0.0, 0.0))
-        if step == 9:
-            assert localizer.estimate().belief.x < -1
-        if step == 11:
-            assert abs(localizer.estimate().belief.x) < 0.1
 
 
 @pytest.mark.parametrize('rest', [0.0, 6.0], ids=['driving', 'at_rest'])

@@ -25,8 +25,8 @@ from ekf_localizer.commissioning.least_squares.noise_fit import fit_noise
 from ekf_localizer.commissioning.least_squares.vehicle_model import Geometry, Noise
 from ekf_localizer.errors import UserError
 from ekf_localizer.estimation.geometry import Array
-from ekf_localizer.localization.fusion import initial_belief
 from ekf_localizer.localization.landmarks.landmark_map import LandmarkMap
+from ekf_localizer.localization.localizer import initial_belief
 from ekf_localizer.localization.measurements import STATUSES, TRACKING
 from ekf_localizer.localization.pose_filter import Belief, belief_at
 from ekf_localizer.settings.common import MountSettings

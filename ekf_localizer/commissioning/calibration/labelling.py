@@ -11,10 +11,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ekf_localizer.commissioning.calibration.joint_association import gated_candidates, joint_hypotheses
 from ekf_localizer.commissioning.least_squares.keyframes import Keyframes
 from ekf_localizer.commissioning.least_squares.vehicle_model import Geometry, Noise, sensor_model
 from ekf_localizer.estimation.geometry import Array
-from ekf_localizer.localization.association import gated_candidates, joint_hypotheses
 from ekf_localizer.localization.landmarks.landmark_map import LandmarkMap
 from ekf_localizer.localization.pose_filter import Belief, differs, moved_by
 

@@ -8,11 +8,10 @@ import numpy as np
 
 from ekf_localizer.commissioning.drive import Drive, localized
 from ekf_localizer.estimation.geometry import Array
-from ekf_localizer.localization.fusion import ScanResult
 from ekf_localizer.localization.innovation_log import InnovationLog
 from ekf_localizer.localization.landmarks.landmark_map import LandmarkMap
 from ekf_localizer.localization.localizer import Localizer
-from ekf_localizer.localization.measurements import STATUSES, TRACKING
+from ekf_localizer.localization.measurements import STATUSES, TRACKING, ScanResult
 from ekf_localizer.settings.localizer import LocalizerSettings
 
 

@@ -12,9 +12,8 @@ from ekf_localizer.commissioning.least_squares.odometry import Odometry
 from ekf_localizer.commissioning.least_squares.vehicle_model import Geometry
 from ekf_localizer.errors import UserError
 from ekf_localizer.estimation.geometry import Array
-from ekf_localizer.localization.association import Detection
 from ekf_localizer.localization.fusion import deskewed
-from ekf_localizer.localization.measurements import Observation
+from ekf_localizer.localization.measurements import Detection, Observation
 from ekf_localizer.settings.localizer import LocalizerSettings
 
 SHORTEST_PERIOD = 0.09  # s; faster scans repeat each other's errors

@@ -9,9 +9,8 @@ import numpy as np
 from ekf_localizer.commissioning.least_squares.adjustment import Adjustment
 from ekf_localizer.estimation.geometry import Array
 from ekf_localizer.localization.landmarks.landmark_map import LandmarkMap
-from ekf_localizer.localization.search.pattern import pattern_of_places
+from ekf_localizer.localization.search.pattern import MOST_IN_PATTERN, pattern_of_places
 from ekf_localizer.localization.search.pattern_search import search_at_once
-from ekf_localizer.localization.sightings import MOST_IN_PATTERN
 
 PERIOD = 1.0  # s
 MOST_SEARCHES = 60

@@ -10,13 +10,12 @@ import numpy as np
 from ekf_localizer import limits
 from ekf_localizer.commissioning.least_squares.keyframes import Keyframes
 from ekf_localizer.commissioning.least_squares.vehicle_model import Geometry, Noise, sensor_model
+from ekf_localizer.commissioning.survey.initiation import Initiator
 from ekf_localizer.commissioning.survey.loop_closure import SLACK, find_twins
 from ekf_localizer.commissioning.survey.mapping_filter import MappingFilter
 from ekf_localizer.errors import UserError
 from ekf_localizer.estimation.geometry import Array, Pose
 from ekf_localizer.localization.landmarks.landmark_map import local_density
-from ekf_localizer.localization.measurements import DeadReckoning
-from ekf_localizer.localization.strangers import Strangers
 
 GATE = 16.0
 NEAR_MISS = 40.0  # χ² within which a detection is a poor look at a known landmark, and no new one
@@ -51,7 +50,7 @@ class Explorer:
     ) -> None:
         self._keyframes, self._geometry, self._noise = keyframes, geometry, noise
         self._mapper = MappingFilter(start, geometry, noise, odometry_doubt)
-        self._strangers = Strangers()
+        self._initiator = Initiator()
         self._marks: list[_Mark] = []
         self._successors: list[int] = []  # by name: the name that it was merged into, or its own
         self._density = local_density(np.zeros((0, 2)))
@@ -79,17 +78,17 @@ class Explorer:
 
     def _observe(self, time: float, detections: list[tuple[float, float]]) -> list[tuple[int, int]]:
         mapper, z = self._mapper, np.array(detections)
-        matches, is_strange = self._associate(time, z)
+        matches, is_new = self._associate(time, z)
         if matches:
             mapper.update(z[list(matches)], np.array(list(matches.values())))
         names = {index: self._marks[mark].name for index, mark in matches.items()}
         for mark in (self._marks[mark] for mark in matches.values()):
             mark.seen, mark.looks = time, mark.looks + 1
             mark.companions.update(names.values())
-        here = DeadReckoning(tuple(mapper.x[:3].tolist()), 0.0, 0.0)
-        strange = [seen for seen, flag in zip(detections, is_strange) if flag]
-        self._strangers.add_scan(time, here, sensor_model(self._geometry, self._noise), strange)
-        for sighting in self._strangers.take_steady():
+        here = tuple(mapper.x[:3].tolist())
+        unmatched = [seen for seen, flag in zip(detections, is_new) if flag]
+        self._initiator.add_scan(time, here, sensor_model(self._geometry, self._noise), unmatched)
+        for sighting in self._initiator.take_steady():
             mapper.add(sighting.distance, sighting.bearing)
             self._marks.append(_Mark(len(self._successors), time))
             self._marks[-1].companions.update(names.values())

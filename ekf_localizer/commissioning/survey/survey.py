@@ -21,8 +21,8 @@ from ekf_localizer.commissioning.survey.rare_landmarks import rare_landmarks
 from ekf_localizer.commissioning.survey.vetting import objections
 from ekf_localizer.errors import UserError
 from ekf_localizer.estimation.geometry import ORIGIN, Array, Pose, compose, inverse, wrap
-from ekf_localizer.localization.fusion import initial_belief
 from ekf_localizer.localization.landmarks.landmark_map import LandmarkMap
+from ekf_localizer.localization.localizer import initial_belief
 from ekf_localizer.settings.localizer import LocalizerSettings
 
 STAGES = 6
@@ -45,7 +45,7 @@ class Survey(NamedTuple):
 
 def survey(drive: Drive, settings: LocalizerSettings, old: LandmarkMap | None, progress: Progress) -> Survey:
     keyframes, given = Keyframes(drive, settings), initial_belief(settings.initial_pose)
-    start = given[:3] if given else ORIGIN
+    start = given.pose if given else ORIGIN
     progress('Exploring')
     fit = _explored(keyframes, start, keyframes.first_guess, Noise.of(settings), ODOMETRY_DOUBT)
     progress('Learning the vehicle')

@@ -70,6 +70,11 @@ class LandmarkMap:
         return distances[:, 1:].astype(np.float32), indices[:, 1:].astype(np.int32)
 
     @cached_property
+    def clearances(self) -> list[float]:
+        """For each landmark, the distance to the nearest other."""
+        return self.nearest(self.positions, 2)[0][:, 1].tolist() if len(self) > 1 else [math.inf]
+
+    @cached_property
     def _tree(self) -> Any:
         from scipy.spatial import cKDTree
 

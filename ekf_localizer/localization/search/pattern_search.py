@@ -1,7 +1,8 @@
 """Where on the map a pattern of sightings fits, and whether it fits anywhere else.
 
 Two sightings laid on two landmarks as far apart give a pose; the other sightings vote. Every pose is weighed
-by its likelihood ratio against "all of this is clutter", and one is accepted only if it outweighs the rest together.
+by its likelihood ratio against "all of this is clutter". The localizer takes them all as hypotheses; a survey needs a
+verdict, and accepts one only if it outweighs the rest together.
 """
 
 from __future__ import annotations
@@ -63,26 +64,27 @@ class _Seeds(NamedTuple):
     log_weights: Array
 
 
-def match_gain(landmarks: LandmarkMap, determinant: float | Array) -> Array:
+def _match_gain(odds: float, determinant: float | Array) -> Array:
     """The log-likelihood ratio of a sighting that lies exactly on a landmark, with a covariance of this determinant."""
-    return np.log((1 - CLUTTER_SHARE) / (CLUTTER_SHARE * landmarks.density * math.tau * np.sqrt(determinant)))
+    return np.log(odds / (math.tau * np.sqrt(determinant)))
 
 
 def search(
-    pattern: Pattern, landmarks: LandmarkMap, near: Neighbourhood | None = None
-) -> Generator[None, None, Verdict]:
+    pattern: Pattern, landmarks: LandmarkMap, unmapped_share: float, near: Neighbourhood | None = None
+) -> Generator[None, None, tuple[list[Fit], float]]:
     """Yields between slices of a few milliseconds, so that a large map does not stall the caller."""
     volume = math.pi * near.radius**2 * 2 * near.turn if near else len(landmarks) / landmarks.density * math.tau
+    odds = (1 - unmapped_share) / (unmapped_share * landmarks.density)
     jacobian = pattern.pose_jacobian
     free = pattern.covariance + jacobian @ VAST @ jacobian.T
     seeds = []
     for anchors in _anchor_pairs(pattern):
-        for part in _seed(pattern, free, anchors, landmarks, near):
+        for part in _seed(pattern, free, anchors, landmarks, odds, near):
             seeds.append(part._replace(log_weights=part.log_weights - math.log(volume)))
             if len(landmarks) > 100:
                 yield
     if not seeds:
-        return Verdict(None, -math.inf, False)
+        return [], -math.inf
 
     anchor_of = np.concatenate([np.tile(part.anchors, (len(part.landmarks), 1)) for part in seeds])
     landmark_of = np.concatenate([part.landmarks for part in seeds])
@@ -92,7 +94,9 @@ def search(
     while unexamined.any() and len(fits) < FINALISTS:
         seed = int(np.where(unexamined, log_weights, -np.inf).argmax())
         fits.append(
-            _grow(pattern, free, list(zip(anchor_of[seed].tolist(), landmark_of[seed].tolist())), landmarks, volume)
+            _grow(
+                pattern, free, list(zip(anchor_of[seed].tolist(), landmark_of[seed].tolist())), landmarks, odds, volume
+            )
         )
         assigned = np.full(len(pattern.points), -1)
         for sighting, landmark in fits[-1].pairs:
@@ -101,28 +105,27 @@ def search(
         unexamined[seed] = False
         if len(fits) % FINALISTS_PER_SLICE == 0:
             yield
-    return _verdict(fits, log_weights[unexamined], len(pattern.points), near is None)
+    fits.sort(key=lambda fit: fit.log_weight, reverse=True)
+    return fits, float(np.logaddexp.reduce(log_weights[unexamined], initial=-np.inf))
 
 
 def search_at_once(pattern: Pattern, landmarks: LandmarkMap, near: Neighbourhood | None = None) -> Verdict:
-    slices = search(pattern, landmarks, near)
+    slices = search(pattern, landmarks, CLUTTER_SHARE, near)
     try:
         while True:
             next(slices)
     except StopIteration as finished:
-        return finished.value
+        fits, unexamined = finished.value
+        return verdict(fits, unexamined, len(pattern.points), near is None)
 
 
-def _verdict(fits: list[Fit], other_log_weights: Array, count: int, is_global: bool) -> Verdict:
-    best = max(fits, key=lambda fit: fit.log_weight)
-    if len(best.pairs) < max(3 if is_global else 2, count / 2):
+def verdict(fits: list[Fit], unexamined: float, count: int, is_global: bool) -> Verdict:
+    best = fits[0] if fits else None
+    if best is None or len(best.pairs) < max(3 if is_global else 2, count / 2):
         return Verdict(None, -math.inf, False)
     rivals = [fit for fit in fits if len(fit.pairs & best.pairs) < 2]
     off_map = math.log(OFF_MAP_CHANCE) - count * math.log(CLUTTER_SHARE)
-    rest = np.logaddexp.reduce([0.0, off_map, *(fit.log_weight for fit in rivals)])
-    if len(other_log_weights):
-        top = other_log_weights.max()
-        rest = np.logaddexp(rest, top + math.log(np.exp(other_log_weights - top).sum()))
+    rest = np.logaddexp.reduce([0.0, off_map, unexamined, *(fit.log_weight for fit in rivals)])
     is_ambiguous = any(
         len(fit.pairs) >= len(best.pairs) and fit.log_weight > best.log_weight - math.log(DECISIVE_ODDS)
         for fit in rivals
@@ -162,7 +165,12 @@ def _coordinates(sightings: list[int] | tuple[int, ...]) -> list[int]:
 
 
 def _seed(
-    pattern: Pattern, free: Array, anchors: tuple[int, int], landmarks: LandmarkMap, near: Neighbourhood | None
+    pattern: Pattern,
+    free: Array,
+    anchors: tuple[int, int],
+    landmarks: LandmarkMap,
+    odds: float,
+    near: Neighbourhood | None,
 ) -> Iterator[_Seeds]:
     length, variance, _ = _span(pattern, *anchors)
     distances, neighbours = landmarks.neighbours
@@ -170,7 +178,7 @@ def _seed(
     pairs = np.column_stack([rows, neighbours[rows, columns]])
     misfit = (distances[rows, columns] - length) ** 2 / variance
     # The pair's likelihood, integrated over all poses.
-    both_matched = 2 * math.log((1 - CLUTTER_SHARE) / (CLUTTER_SHARE * landmarks.density))
+    both_matched = 2 * math.log(odds)
     log_weights = both_matched - misfit / 2 - math.log(math.sqrt(math.tau * variance) * length)
 
     points, places = pattern.points @ [1, 1j], landmarks.positions.view(complex)[:, 0][pairs]
@@ -187,7 +195,7 @@ def _seed(
     voters = sorted(others, key=lambda index: spreads[index].trace())[:VOTERS]
     for start in range(0, len(pairs), POSES_PER_SLICE):
         part = slice(start, start + POSES_PER_SLICE)
-        votes = _votes(points[voters], np.array([spreads[i] for i in voters]), turn[part], shift[part], landmarks)
+        votes = _votes(points[voters], np.array([spreads[i] for i in voters]), turn[part], shift[part], landmarks, odds)
         yield _Seeds(anchors, pairs[part], log_weights[part] + votes)
 
 
@@ -199,7 +207,7 @@ def _laid_on(points: Array, places: Array) -> tuple[Array, Array]:
     return turn, middle - turn * points.mean()
 
 
-def _votes(points: Array, spreads: Array, turn: Array, shift: Array, landmarks: LandmarkMap) -> Array:
+def _votes(points: Array, spreads: Array, turn: Array, shift: Array, landmarks: LandmarkMap, odds: float) -> Array:
     if not len(points):
         return np.zeros(len(turn))
     seen = shift[:, None] + turn[:, None] * points
@@ -208,10 +216,12 @@ def _votes(points: Array, spreads: Array, turn: Array, shift: Array, landmarks: 
     xx, xy, yy = spreads[:, 0, 0], spreads[:, 0, 1], spreads[:, 1, 1]
     determinant = xx * yy - xy * xy
     nis = (yy * miss.real**2 - 2 * xy * miss.real * miss.imag + xx * miss.imag**2) / determinant
-    return np.logaddexp(0.0, match_gain(landmarks, determinant) - nis / 2).sum(axis=1)
+    return np.logaddexp(0.0, _match_gain(odds, determinant) - nis / 2).sum(axis=1)
 
 
-def _grow(pattern: Pattern, free: Array, anchors: list[tuple[int, int]], landmarks: LandmarkMap, volume: float) -> Fit:
+def _grow(
+    pattern: Pattern, free: Array, anchors: list[tuple[int, int]], landmarks: LandmarkMap, odds: float, volume: float
+) -> Fit:
     """Match one sighting after another, the best known first, each conditioned on those before."""
     count, jacobian = len(pattern.points), pattern.pose_jacobian
     sightings, marks = zip(*anchors)
@@ -242,7 +252,7 @@ def _grow(pattern: Pattern, free: Array, anchors: list[tuple[int, int]], landmar
         misses = (landmarks.positions[options] - origin) @ axes - mean[block]
         nis = ((misses @ inverse) * misses).sum(axis=1)
         choice = int(nis.argmin())
-        gain = float(match_gain(landmarks, determinant)) - nis[choice] / 2
+        gain = float(_match_gain(odds, determinant)) - nis[choice] / 2
         if index in given or (gain > 0 and nis[choice] < GATE):
             log_weight, pairs[index] = log_weight + gain, options[choice]
             kalman_gain = covariance[:, block] @ inverse

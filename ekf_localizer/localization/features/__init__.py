@@ -1,0 +1,1 @@
+"""Features: whatever is detected, followed from scan to scan along the odometry. This needs no map and no pose."""

@@ -1,0 +1,1 @@
+"""The bank of weighted hypotheses, and the status that follows from it."""

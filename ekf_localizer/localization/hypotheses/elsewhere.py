@@ -1,0 +1,41 @@
+"""The weight of "none of these": the vehicle has jumped, or never was where it was thought to be."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+from ekf_localizer.localization.features.feature import Continuity
+from ekf_localizer.localization.hypotheses.hypothesis import UNMAPPED_SHARE
+
+HAZARD = 1e-3  # jumps per second
+
+
+class Elsewhere(NamedTuple):
+    """It expects a feature anywhere, at the map's density. Every likelihood is a ratio to that, so its own is 1."""
+
+    log_weight: float
+    since: float  # the likeliest time of the jump: only features seen from then on tell where the vehicle is
+    log_unfound: float = 0.0  # the share of the weight that the last search left to it
+    unmapped_share: float = UNMAPPED_SHARE  # as known before the jump
+
+    @property
+    def log_chance(self) -> float:
+        return self.log_weight + self.log_unfound
+
+    def after(self, stamp: float, seconds: float, continuity: Continuity, unmapped_share: float) -> Elsewhere:
+        """A feature that is seen again speaks against any jump since its last look."""
+        earlier, just_now = self.log_weight, math.log(HAZARD * max(seconds, 1e-3)) + continuity.surprise
+        for last_seen, familiarity in continuity.seen_again:
+            just_now -= familiarity
+            if last_seen < self.since:
+                earlier -= familiarity
+        if just_now > earlier:
+            return Elsewhere(log_sum([just_now, earlier + self.log_unfound]), stamp, 0.0, unmapped_share)
+        merged = earlier + math.log1p(math.exp(just_now - earlier))
+        return Elsewhere(merged, self.since, self.log_unfound, self.unmapped_share)
+
+
+def log_sum(terms: list[float]) -> float:
+    top = max(terms)
+    return top + math.log(sum([math.exp(term - top) for term in terms]))

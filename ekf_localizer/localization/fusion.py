@@ -12,9 +12,9 @@ from ekf_localizer.localization.features.following import Features
 from ekf_localizer.localization.hypotheses.absence import FieldOfView, after_absences, seen_by
 from ekf_localizer.localization.hypotheses.bank import Bank
 from ekf_localizer.localization.hypotheses.gating import gated
-from ekf_localizer.localization.hypotheses.hypothesis import Hypothesis
+from ekf_localizer.localization.hypotheses.hypothesis import Hypothesis, agree
 from ekf_localizer.localization.hypotheses.labels import Scene
-from ekf_localizer.localization.hypotheses.status import LIKELY, SURE, UNLIKELY, Consensus, agree, backers, consensus
+from ekf_localizer.localization.hypotheses.status import LIKELY, SURE, UNLIKELY, Consensus, consensus
 from ekf_localizer.localization.landmarks.landmark_map import LandmarkMap
 from ekf_localizer.localization.measurements import (
     TRACKING,
@@ -34,7 +34,7 @@ from ekf_localizer.localization.measurements import (
 from ekf_localizer.localization.motion.drift import Drift
 from ekf_localizer.localization.motion.inputs import MotionInputs
 from ekf_localizer.localization.pose_filter import EXACT_ORIGIN, Belief, SensorModel, carried, predict
-from ekf_localizer.settings.localizer import LocalizerSettings
+from ekf_localizer.settings.localizer import LandmarkSettings, LocalizerSettings
 
 MOST_LOOKS = 100  # in one scan
 _make = tuple.__new__
@@ -135,17 +135,9 @@ class Fusion:
             self.last_scan = ScanResult(self.time, detections, sensor, belief, belief, (), 0)
             return
         self._end_leg()
-        if len(detections) > MOST_LOOKS:
-            detections.sort(key=lambda one: (not self._fits(one, sensor, noise.gate), one))
-        looks, continuity = self.features.follow(
-            self.time, self.reckoning, sensor, detections[:MOST_LOOKS], self.landmarks.density
-        )
-        if continuity.skid and not is_textbook:
-            self._leg = predict(EXACT_ORIGIN, 0.0, 0.0, 0.0, *continuity.skid)
-            self._end_leg()
         before, jumps = self._consensus, self.jumps
-        scene = self.time, looks, self.features.known, sensor, self.landmarks, noise, is_textbook
-        self.bank.update(_make(Scene, scene), continuity)
+        if is_textbook or not self._repeat(detections, sensor, noise):
+            self._weigh(detections, sensor, noise, is_textbook)
         self._conclude()
 
         after = self._consensus
@@ -159,6 +151,29 @@ class Fusion:
                 self._learn_bias(before.belief, after.belief, settings)
             if after.chance > SURE and not is_textbook:
                 self._drift.fix(self.time, after.belief)
+
+    def _repeat(self, detections: list[Detection], sensor: SensorModel, noise: LandmarkSettings) -> bool:
+        looks = self.bank.is_settled and self.features.repeated(self.time, self.reckoning, sensor, detections)
+        if not looks or not self.bank.repeat(
+            _make(Scene, (self.time, looks, (), sensor, self.landmarks, noise, False))
+        ):
+            return False
+        self.features.note_repeat(self.time, self.reckoning)
+        return True
+
+    def _weigh(
+        self, detections: list[Detection], sensor: SensorModel, noise: LandmarkSettings, is_textbook: bool
+    ) -> None:
+        if len(detections) > MOST_LOOKS:
+            detections.sort(key=lambda one: (not self._fits(one, sensor, noise.gate), one))
+        looks, continuity = self.features.follow(
+            self.time, self.reckoning, sensor, detections[:MOST_LOOKS], self.landmarks.density
+        )
+        if continuity.skid and not is_textbook:
+            self._leg = predict(EXACT_ORIGIN, 0.0, 0.0, 0.0, *continuity.skid)
+            self._end_leg()
+        scene = self.time, looks, self.features.known, sensor, self.landmarks, noise, is_textbook
+        self.bank.update(_make(Scene, scene), continuity)
 
     def _call_roll(self, sightlines: Sightlines, settings: LocalizerSettings) -> None:
         scan, before, view = self.last_scan, self.bank.hypotheses, self._view
@@ -183,9 +198,10 @@ class Fusion:
 
     def _conclude(self) -> None:
         before, after = self._consensus, consensus(self.bank, self._consensus)
-        if after and not after.is_trusted and after.status(self.time) == TRACKING:
-            self.bank.trust(backers(self.bank, after.belief))
-            self.relocations += 1
+        is_in_doubt = len(self.bank.hypotheses) > 1 or (after and not after.is_trusted)
+        if after and is_in_doubt and after.status(self.time) == TRACKING:
+            self.bank.trust(after.belief)
+            self.relocations += not after.is_trusted
             after = after._replace(is_trusted=True)
         if after and not (before and before.is_trusted and agree(before.belief, after.belief)):
             self._note_jump()

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from ekf_localizer.estimation.geometry import ORIGIN, Pose, between
-from ekf_localizer.localization.hypotheses.status import agree
+from ekf_localizer.localization.hypotheses.hypothesis import agree
 from ekf_localizer.localization.measurements import WRONG_START, Start
 from ekf_localizer.localization.pose_filter import Belief, belief_at, moved_by, predict
 

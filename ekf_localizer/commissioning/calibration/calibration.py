@@ -42,7 +42,7 @@ SETTLED_SHARE = 0.01  # of the labels that may still change
 LOST_LABELS = 0.003
 LABELLING_MARGINS = 1.5, 2.5  # on the fitted noise
 FINAL_MARGINS = 1.3, 1.8, 2.5, 1.0  # by preference: another day's errors will be somewhat larger
-SAME_ACCURACY = 1.05
+SAME_ACCURACY = 1.05, 0.005  # a ratio and metres, by which a trial may miss the best
 START_DOUBT = 0.3, 0.15  # m and rad: the start was given for a mount that may be wrong
 HELD_OUT_PARTS = 4
 
@@ -131,7 +131,8 @@ def _first_that_holds(trials: dict[float, Trial], fit: Adjustment) -> float:
             misses[inflation] = float(np.sqrt(np.mean(dx**2 + dy**2)))
     if not misses:
         raise UserError('the localizer cannot find its own pose on this map. Set initial_pose.')
-    return next(inflation for inflation, miss in misses.items() if miss <= SAME_ACCURACY * min(misses.values()))
+    most = SAME_ACCURACY[0] * min(misses.values()) + SAME_ACCURACY[1]
+    return next(inflation for inflation, miss in misses.items() if miss <= most)
 
 
 def _starts(

@@ -18,6 +18,7 @@ from ekf_localizer.localization.pose_filter import SensorModel
 
 MEMORY, GLIMPSE_MEMORY = 30.0, 0.6  # s for which an unseen feature is kept, if it is steady and if not
 MOST_FEATURES = 600
+FOLLOW_PERIOD = 0.35  # s for which scans that show the same again need not be followed
 WALKING_SPEED, STRIDE = 1.0, 0.15  # m/s and m by which a feature may have moved since its last look
 SWAY = 0.1  # m by which a standing one may seem to move, as the view of it changes
 STEADY_LOOKS, STEADY_LOG_ODDS = 3, 2.0
@@ -43,11 +44,32 @@ class Features:
         self.scatter, self._turnover = Scatter(), Turnover()
         self._last = Viewpoint(0, -inf, DeadReckoning(ORIGIN, 0.0, 0.0))
         self._names = 0
+        self._looks: list[Look] = []  # of that scan
+        self._repeat = self._last  # the newest scan, if it only repeated that one
 
     def copy(self) -> Features:
         twin = shallow_copy(self)
         twin.scatter, twin._turnover = shallow_copy(self.scatter), shallow_copy(self._turnover)
         return twin
+
+    def repeated(
+        self, stamp: float, reckoning: DeadReckoning, sensor: SensorModel, detections: Sequence[Detection]
+    ) -> list[Look] | None:
+        """The last scan's looks once more, if this one may merely repeat it. That is for the caller to check."""
+        then, before = self._repeat, self._looks
+        if stamp - self._last.stamp > FOLLOW_PERIOD or len(detections) != len(before):
+            return None
+        here, age = _make(Viewpoint, (then.scan, stamp, reckoning)), stamp - then.stamp
+        variances, looks = self.scatter.range_variances(sensor), []
+        for look, detection in zip(before, detections):
+            if not look.is_steady:
+                return None
+            lasting = _lasting_variance(then, here, detection[0], *variances)
+            looks.append(_make(Look, (look.row, detection, look.feature, 1.0, True, False, None, age, lasting)))
+        return looks
+
+    def note_repeat(self, stamp: float, reckoning: DeadReckoning) -> None:
+        self._repeat = _make(Viewpoint, (self._last.scan, stamp, reckoning))
 
     def follow(
         self,
@@ -69,7 +91,7 @@ class Features:
             for _, index, feature, _, shift in pairs.values()
             if feature.viewpoint is last and feature.is_steady
         ]
-        lasting = self.scatter.lasting_variance(sensor)
+        variances = self.scatter.range_variances(sensor)
         broken, skid = self.scatter.compare(shifts, here.scan, sensor) if shifts else ((), None)
 
         seen, looks, seen_again = [], [], []
@@ -92,7 +114,7 @@ class Features:
                     age > VISIT or is_steady > before.is_steady,
                     familiarity if age > VISIT and _novelty(then, here, detection[0]) == 1.0 else None,
                     age,
-                    lasting and lasting * (1 / _novelty(then, here, detection[0]) - 1),
+                    _lasting_variance(self._repeat if then is last else then, here, detection[0], *variances),
                 )
             seen.append(feature)
             looks.append(_make(Look, look))
@@ -100,11 +122,11 @@ class Features:
         names = {feature.name for feature in seen}
         unseen = [feature for feature in known if feature.name not in names]
         surprise = 0.0
-        if stamp - last.stamp < GLIMPSE_MEMORY:
+        if stamp - self._repeat.stamp < GLIMPSE_MEMORY:
             vanished = len([feature for feature in unseen if feature.viewpoint is last and feature.is_steady])
             born, changed = len(detections) - len(pairs), len(broken)
             surprise = self._turnover.surprise(born + changed, vanished + changed, len(shifts) - changed, bool(skid))
-        self.known, self._last = sorted(seen + unseen), here
+        self.known, self._looks, self._last, self._repeat = sorted(seen + unseen), looks, here, here
         return looks, _make(Continuity, (seen_again, surprise, skid))
 
     def _remembered(self, now: float) -> list[Feature]:
@@ -197,6 +219,11 @@ def _spread(
 
 def _standing(young: Feature) -> float:
     return MOVER_STANDING if young.stand.has_moved else min(1 / (1 + exp(-young.log_odds)), YOUNG_STANDING)
+
+
+def _lasting_variance(then: Viewpoint, here: Viewpoint, distance: float, lasting: float, spare: float) -> float:
+    """An error that n looks share counts as n times as large in each. R may have that much to spare already."""
+    return lasting and max(lasting * (1 / _novelty(then, here, distance) - 1) - spare, 0.0)
 
 
 def _novelty(then: Viewpoint, here: Viewpoint, distance: float) -> float:

@@ -28,10 +28,10 @@ class Scatter:
         self._range_jitter = self._bearing_jitter = 1.0  # the mean square shift, in units of R
         self._range_error = 0.0  # the mean square innovation
 
-    def lasting_variance(self, sensor: SensorModel) -> float:
-        """The part of the range's error that jitter does not explain."""
-        noise = sensor.range_variance
-        return min(max(self._range_error - self._range_jitter * noise / 2, 0.0), noise)
+    def range_variances(self, sensor: SensorModel) -> tuple[float, float]:
+        """The part of the range's error that jitter does not explain, and by how much R exceeds the whole error."""
+        noise, error = sensor.range_variance, self._range_error
+        return min(max(error - self._range_jitter * noise / 2, 0.0), noise), max(noise - error, 0.0)
 
     def note_matches(self, matches: Sequence[Match], sensor: SensorModel) -> None:
         largest, total = OUTLIER * sensor.range_variance, 0.0

@@ -49,6 +49,19 @@ def children(parent: Hypothesis, scene: Scene) -> list[Hypothesis]:
     return found
 
 
+def unchanged(parent: Hypothesis, scene: Scene) -> Hypothesis | None:
+    """The plain EKF updates, if each of the last scan's matches holds again. That is no evidence: the weight stays."""
+    belief, matches = parent.belief, []
+    for row, landmark, _ in parent.matches:
+        look = scene.looks[row]
+        innovation = still_fits(belief, look, landmark, scene)
+        if innovation is None:
+            return None
+        belief = _corrected(belief, innovation, look.lasting_variance)
+        matches.append(_make(Match, (row, landmark, innovation)))
+    return _child(parent, _make(_Branch, (parent.log_weight, belief, tuple(matches), (), 0)), scene)
+
+
 def _is_surprised(parent: Hypothesis, child: Hypothesis, looks: list[Look]) -> bool:
     """At most half of the scan fits, and something in it has only now failed to."""
     matched = len(child.matches)

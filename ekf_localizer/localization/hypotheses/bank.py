@@ -7,15 +7,16 @@ from collections.abc import Sequence
 from operator import attrgetter
 
 from ekf_localizer.localization.features.feature import Continuity
-from ekf_localizer.localization.hypotheses.association import NEGLIGIBLE, children
+from ekf_localizer.localization.hypotheses.association import NEGLIGIBLE, children, unchanged
 from ekf_localizer.localization.hypotheses.elsewhere import Elsewhere, log_sum
-from ekf_localizer.localization.hypotheses.hypothesis import UNMAPPED_SHARE, Hypothesis
+from ekf_localizer.localization.hypotheses.hypothesis import UNMAPPED_SHARE, Hypothesis, agree
 from ekf_localizer.localization.hypotheses.labels import Scene
 from ekf_localizer.localization.measurements import Start
 from ekf_localizer.localization.pose_filter import Belief, blended, carried
 
 MOST_HYPOTHESES = 30
 HOPELESS = 14.0  # in logarithms, below elsewhere
+SETTLED = math.log(0.999)
 WIDER = 3.0  # the ratio of variances up to which two hypotheses merge
 _make = tuple.__new__
 
@@ -45,6 +46,19 @@ class Bank:
             found = [best._replace(log_weight=max(best.log_weight, self.elsewhere.log_chance - HOPELESS))]
         self._reduce(found)
 
+    def repeat(self, scene: Scene) -> bool:
+        """All that a sound drive needs for most scans. Returns whether it was enough."""
+        child = unchanged(self.hypotheses[0], scene)
+        if child:
+            self.hypotheses = [child]
+        return child is not None
+
+    @property
+    def is_settled(self) -> bool:
+        return (
+            len(self.hypotheses) == 1 and self.hypotheses[0].log_weight > SETTLED and bool(self.hypotheses[0].matches)
+        )
+
     def reweigh(self, hypotheses: list[Hypothesis]) -> None:
         self._reduce(hypotheses)
 
@@ -54,8 +68,11 @@ class Bank:
         self.elsewhere = self.elsewhere._replace(log_unfound=log_unfound)
         self._reduce([*self.hypotheses, *(one._replace(log_weight=one.log_weight + prior) for one in found)])
 
-    def trust(self, confirmed: Sequence[Hypothesis]) -> None:
-        self.hypotheses = [one._replace(is_trusted=True) if one in confirmed else one for one in self.hypotheses]
+    def trust(self, confirmed: Belief) -> None:
+        self.hypotheses = [
+            one if one.is_trusted or not agree(confirmed, one.belief) else one._replace(is_trusted=True)
+            for one in self.hypotheses
+        ]
 
     def _reduce(self, candidates: list[Hypothesis]) -> None:
         log_weight, *rest = elsewhere = self.elsewhere

@@ -9,6 +9,7 @@ from ekf_localizer.localization.measurements import Match
 from ekf_localizer.localization.pose_filter import Belief
 
 UNMAPPED_SHARE = 0.3  # of the steady features, before any were seen
+RIGHT_WITHIN, RIGHT_TURN = 1.0, 0.5  # m and rad by which a pose may be off, and still be called right
 
 
 class Label(NamedTuple):
@@ -31,3 +32,8 @@ class Hypothesis(NamedTuple):
     absent: frozenset[int] = frozenset()  # those of them that count against it
     matches: tuple[Match, ...] = ()  # of the last scan
     ambiguous: int = 0  # likewise
+
+
+def agree(first: Belief, second: Belief) -> bool:
+    is_near = math.hypot(first.x - second.x, first.y - second.y) < RIGHT_WITHIN
+    return is_near and abs(math.remainder(first.yaw - second.yaw, math.tau)) < RIGHT_TURN

@@ -6,12 +6,12 @@ import math
 from typing import NamedTuple
 
 from ekf_localizer.localization.hypotheses.bank import Bank
-from ekf_localizer.localization.hypotheses.hypothesis import Hypothesis
+from ekf_localizer.localization.hypotheses.hypothesis import RIGHT_WITHIN, Hypothesis, agree
 from ekf_localizer.localization.measurements import DEAD_RECKONING, INITIALIZING, LOST, TRACKING, Match
 from ekf_localizer.localization.pose_filter import Belief, blended
 
-RIGHT_WITHIN, RIGHT_TURN = 1.0, 0.5  # m and rad by which a pose may be off, and still be called right
 SURE, COVERED, LIKELY, UNLIKELY = 0.99, 0.95, 0.5, 0.05  # chances that it is right
+PROVEN = 0.999  # the first time: a search is tried again and again, and each try is a chance to err
 WIDEST_TRACKING = RIGHT_WITHIN**2 / (-2 * math.log(1 - SURE))  # m²
 FIX_LIFETIME = 1.0  # s
 ANYWHERE = 10.0**2, math.pi**2 / 3  # variances of position and heading that stand for elsewhere
@@ -31,7 +31,8 @@ class Consensus(NamedTuple):
     def status(self, now: float) -> str:
         if self.chance < (UNLIKELY if self.is_trusted else LIKELY):
             return LOST
-        if self.chance >= SURE and now - self.last_fix <= FIX_LIFETIME and self.belief.major_variance < WIDEST_TRACKING:
+        is_sure = self.chance >= (SURE if self.is_trusted else PROVEN)
+        if is_sure and now - self.last_fix <= FIX_LIFETIME and self.belief.major_variance < WIDEST_TRACKING:
             return TRACKING
         return DEAD_RECKONING if self.is_trusted else INITIALIZING
 
@@ -40,24 +41,20 @@ def consensus(bank: Bank, published: Consensus | None) -> Consensus | None:
     """The heaviest cluster of hypotheses. One that a search has found replaces the published pose only when sure."""
     if len(bank.hypotheses) == 1:
         (leader,) = bank.hypotheses
-        belief, chance = leader.belief, math.exp(leader.log_weight)
+        belief, chance, is_trusted = leader.belief, math.exp(leader.log_weight), leader.is_trusted
     elif bank.hypotheses:
         clusters = [backers(bank, one.belief) for one in bank.hypotheses[:CONTENDERS]]
         cluster = max(clusters, key=_chance)
         leader, shares = cluster[0], [math.exp(one.log_weight) for one in cluster]
         belief, chance = blended(shares, [one.belief for one in cluster]), sum(shares)
-    if bank.hypotheses and (leader.is_trusted or chance >= SURE):
-        return Consensus(belief, chance, leader.is_trusted, leader.last_fix, leader.matches, leader.ambiguous)
+        is_trusted = any(one.is_trusted for one in cluster)
+    if bank.hypotheses and (is_trusted or chance >= PROVEN):
+        return Consensus(belief, chance, is_trusted, leader.last_fix, leader.matches, leader.ambiguous)
     return published and published._replace(chance=_chance(backers(bank, published.belief)), matches=(), ambiguous=0)
 
 
 def backers(bank: Bank, belief: Belief) -> list[Hypothesis]:
     return [one for one in bank.hypotheses if agree(belief, one.belief)]
-
-
-def agree(first: Belief, second: Belief) -> bool:
-    is_near = math.hypot(first.x - second.x, first.y - second.y) < RIGHT_WITHIN
-    return is_near and abs(math.remainder(first.yaw - second.yaw, math.tau)) < RIGHT_TURN
 
 
 def doubt(bank: Bank, belief: Belief) -> tuple[float, float]:

@@ -6,8 +6,8 @@ from collections import deque
 
 from ekf_localizer.localization.measurements import Roll
 
-ROLLS_KEPT, ROLLS_TO_ACCUSE = 60, 20  # for each landmark; there are two a second
-SEEN_SHARE_TO_ACQUIT = 0.15
+ROLLS_KEPT, ROLLS_TO_ACCUSE = 60, 16  # for each landmark; there are two a second
+SEEN_SHARE_TO_ACQUIT = 0.05
 OPEN_SITE = 0.8  # the share of the other landmarks in range that are seen, where little is hidden
 
 

@@ -261,4 +261,4 @@ def _grow(
     to_map = np.eye(3)
     to_map[:2, :2] = axes
     pose = np.append(origin, yaw) + to_map @ mean[-3:]
-    return Fit(log_weight, frozenset(pairs.items()), belief_from(pose, to_map @ covariance[-3:, -3:] @ to_map.T))
+    return Fit(float(log_weight), frozenset(pairs.items()), belief_from(pose, to_map @ covariance[-3:, -3:] @ to_map.T))

@@ -67,12 +67,11 @@ class Relocalizer:
         if len(fits) == pattern_search.FINALISTS and fits[-1].log_weight > fits[0].log_weight - 3:
             # As on a grid: more poses fit than a bank can hold, and a part of them would look surer than it is.
             unfound, fits = unfound + [none_mapped + fit.log_weight for fit in fits], []
-        hypotheses = [
-            Hypothesis(
-                none_mapped + log_weight, belief, _labels(features, dict(pairs), share, sensor, landmarks), share, False
-            )
-            for log_weight, pairs, belief in fits
-        ]
+        hypotheses = []
+        for log_weight, pairs, belief in fits:
+            labels = _labels(features, dict(pairs), share, sensor, landmarks)
+            last_fix = max(features[index].viewpoint.stamp for index, _ in pairs) if pairs else -math.inf
+            hypotheses.append(Hypothesis(none_mapped + log_weight, belief, labels, share, False, last_fix))
         return Found(state.time, elsewhere.since, state.reckoning, hypotheses, log_sum(unfound))
 
 

@@ -10,6 +10,7 @@ from ekf_localizer.estimation.geometry import ORIGIN, arc
 from ekf_localizer.estimation.timeline import shallow_copy
 from ekf_localizer.localization.features.following import Features
 from ekf_localizer.localization.hypotheses.absence import FieldOfView, after_absences, seen_by
+from ekf_localizer.localization.hypotheses.association import Repeat
 from ekf_localizer.localization.hypotheses.bank import Bank
 from ekf_localizer.localization.hypotheses.gating import gated
 from ekf_localizer.localization.hypotheses.hypothesis import Hypothesis, agree
@@ -68,8 +69,7 @@ class Fusion:
 
     def copy(self) -> Fusion:
         twin = shallow_copy(self)
-        twin.inputs, twin.features = self.inputs.copy(), self.features.copy()
-        twin.bank, twin._drift = shallow_copy(self.bank), shallow_copy(self._drift)
+        twin.inputs, twin.bank, twin._drift = self.inputs.copy(), shallow_copy(self.bank), shallow_copy(self._drift)
         return twin
 
     def present(self) -> Consensus | None:
@@ -136,6 +136,7 @@ class Fusion:
             return
         self._end_leg()
         before, jumps = self._consensus, self.jumps
+        self.features = self.features.copy()  # checkpoints share it, as only a scan changes it
         if is_textbook or not self._repeat(detections, sensor, noise):
             self._weigh(detections, sensor, noise, is_textbook)
         self._conclude()
@@ -153,10 +154,10 @@ class Fusion:
                 self._drift.fix(self.time, after.belief)
 
     def _repeat(self, detections: list[Detection], sensor: SensorModel, noise: LandmarkSettings) -> bool:
-        looks = self.bank.is_settled and self.features.repeated(self.time, self.reckoning, sensor, detections)
-        if not looks or not self.bank.repeat(
-            _make(Scene, (self.time, looks, (), sensor, self.landmarks, noise, False))
-        ):
+        if not (self.bank.is_settled and self.features.may_be_repeated(self.time, len(detections))):
+            return False
+        lasting = self.features.lasting_error(self.time, self.reckoning, sensor)
+        if not self.bank.repeat(_make(Repeat, (self.time, detections, lasting, sensor, self.landmarks, noise.gate))):
             return False
         self.features.note_repeat(self.time, self.reckoning)
         return True

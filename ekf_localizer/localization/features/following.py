@@ -5,13 +5,13 @@ from __future__ import annotations
 from bisect import bisect_left, bisect_right
 from cmath import rect
 from collections.abc import Sequence
-from math import dist, exp, inf, log, remainder, sqrt, tau
+from math import exp, hypot, inf, log, remainder, sqrt, tau
 from typing import NamedTuple
 
 from ekf_localizer.estimation.geometry import ORIGIN
 from ekf_localizer.estimation.timeline import shallow_copy
 from ekf_localizer.localization.features.feature import Continuity, Feature, Look, Stand, Viewpoint
-from ekf_localizer.localization.features.scatter import OUTLIER, Scatter, Shift
+from ekf_localizer.localization.features.scatter import OUTLIER, LastingError, Scatter, Shift
 from ekf_localizer.localization.features.turnover import Turnover
 from ekf_localizer.localization.measurements import DeadReckoning, Detection
 from ekf_localizer.localization.pose_filter import SensorModel
@@ -44,29 +44,23 @@ class Features:
         self.scatter, self._turnover = Scatter(), Turnover()
         self._last = Viewpoint(0, -inf, DeadReckoning(ORIGIN, 0.0, 0.0))
         self._names = 0
-        self._looks: list[Look] = []  # of that scan
-        self._repeat = self._last  # the newest scan, if it only repeated that one
+        self._steady_looks = 0  # in the last scan, if it had no others
+        self._repeat = self._last  # the newest scan, which may only have repeated that one
 
     def copy(self) -> Features:
         twin = shallow_copy(self)
-        twin.scatter, twin._turnover = shallow_copy(self.scatter), shallow_copy(self._turnover)
+        twin.scatter = shallow_copy(self.scatter)
         return twin
 
-    def repeated(
-        self, stamp: float, reckoning: DeadReckoning, sensor: SensorModel, detections: Sequence[Detection]
-    ) -> list[Look] | None:
-        """The last scan's looks once more, if this one may merely repeat it. That is for the caller to check."""
-        then, before = self._repeat, self._looks
-        if stamp - self._last.stamp > FOLLOW_PERIOD or len(detections) != len(before):
-            return None
-        here, age = _make(Viewpoint, (then.scan, stamp, reckoning)), stamp - then.stamp
-        variances, looks = self.scatter.range_variances(sensor), []
-        for look, detection in zip(before, detections):
-            if not look.is_steady:
-                return None
-            lasting = _lasting_variance(then, here, detection[0], *variances)
-            looks.append(_make(Look, (look.row, detection, look.feature, 1.0, True, False, None, age, lasting)))
-        return looks
+    def may_be_repeated(self, stamp: float, detections: int) -> bool:
+        """By a scan with this many. Whether it does repeat the last one is for the hypothesis to tell."""
+        return detections == self._steady_looks and stamp - self._last.stamp <= FOLLOW_PERIOD
+
+    def lasting_error(self, stamp: float, reckoning: DeadReckoning, sensor: SensorModel) -> LastingError:
+        """Since the last scan."""
+        return _make(
+            LastingError, (*self.scatter.range_variances(sensor), *_view_change(self._repeat, stamp, reckoning))
+        )
 
     def note_repeat(self, stamp: float, reckoning: DeadReckoning) -> None:
         self._repeat = _make(Viewpoint, (self._last.scan, stamp, reckoning))
@@ -79,6 +73,7 @@ class Features:
         detections: Sequence[Detection],
         landmark_density: float,
     ) -> tuple[list[Look], Continuity]:
+        self._turnover = shallow_copy(self._turnover)  # copies share it
         last, here = self._last, _make(Viewpoint, (self._last.scan + 1, stamp, reckoning))
         x, y, yaw = reckoning.pose
         origin = complex(x, y) + complex(sensor.x, sensor.y) * rect(1.0, yaw)
@@ -91,7 +86,7 @@ class Features:
             for _, index, feature, _, shift in pairs.values()
             if feature.viewpoint is last and feature.is_steady
         ]
-        variances = self.scatter.range_variances(sensor)
+        since_scan = self.lasting_error(stamp, reckoning, sensor)
         broken, skid = self.scatter.compare(shifts, here.scan, sensor) if shifts else ((), None)
 
         seen, looks, seen_again = [], [], []
@@ -108,13 +103,15 @@ class Features:
                 familiarity = log(1 - RECOGNITION + RECOGNITION * pair.density / landmark_density)
                 if before.name not in broken:
                     seen_again.append((then.stamp, familiarity))
-                age = stamp - then.stamp
+                age, lasting = stamp - then.stamp, since_scan
+                if then is not last:
+                    lasting = LastingError(lasting.variance, lasting.spare, *_view_change(then, stamp, reckoning))
                 look = (
                     *(index, detection, feature.name, 1.0 if is_steady else _standing(feature), is_steady),
                     age > VISIT or is_steady > before.is_steady,
-                    familiarity if age > VISIT and _novelty(then, here, detection[0]) == 1.0 else None,
+                    familiarity if age > VISIT and lasting.novelty(detection[0]) == 1.0 else None,
                     age,
-                    _lasting_variance(self._repeat if then is last else then, here, detection[0], *variances),
+                    lasting.added_variance(detection[0]),
                 )
             seen.append(feature)
             looks.append(_make(Look, look))
@@ -126,7 +123,8 @@ class Features:
             vanished = len([feature for feature in unseen if feature.viewpoint is last and feature.is_steady])
             born, changed = len(detections) - len(pairs), len(broken)
             surprise = self._turnover.surprise(born + changed, vanished + changed, len(shifts) - changed, bool(skid))
-        self.known, self._looks, self._last, self._repeat = sorted(seen + unseen), looks, here, here
+        self.known, self._last, self._repeat = sorted(seen + unseen), here, here
+        self._steady_looks = len(seen) if all(feature.is_steady for feature in seen) else 0
         return looks, _make(Continuity, (seen_again, surprise, skid))
 
     def _remembered(self, now: float) -> list[Feature]:
@@ -221,13 +219,8 @@ def _standing(young: Feature) -> float:
     return MOVER_STANDING if young.stand.has_moved else min(1 / (1 + exp(-young.log_odds)), YOUNG_STANDING)
 
 
-def _lasting_variance(then: Viewpoint, here: Viewpoint, distance: float, lasting: float, spare: float) -> float:
-    """An error that n looks share counts as n times as large in each. R may have that much to spare already."""
-    return lasting and max(lasting * (1 / _novelty(then, here, distance) - 1) - spare, 0.0)
-
-
-def _novelty(then: Viewpoint, here: Viewpoint, distance: float) -> float:
-    """How much of an independent look this is: from 0, for the same view at once, to 1."""
-    (x, y, yaw), (x_then, y_then, yaw_then) = here.reckoning.pose, then.reckoning.pose
-    angle = dist((x, y), (x_then, y_then)) / distance + abs(remainder(yaw - yaw_then, tau))
-    return min(angle / NEW_VIEW_ANGLE + (here.stamp - then.stamp + 1e-3) / NEW_VIEW_TIME, 1.0)
+def _view_change(then: Viewpoint, stamp: float, reckoning: DeadReckoning) -> tuple[float, float]:
+    """As LastingError takes it."""
+    (x, y, yaw), (x_then, y_then, yaw_then) = reckoning.pose, then.reckoning.pose
+    turned = abs(remainder(yaw - yaw_then, tau)) / NEW_VIEW_ANGLE
+    return hypot(x - x_then, y - y_then) / NEW_VIEW_ANGLE, turned + (stamp - then.stamp + 1e-3) / NEW_VIEW_TIME

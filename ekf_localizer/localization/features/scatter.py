@@ -23,6 +23,25 @@ class Shift(NamedTuple):
     step: complex  # along that line, and across it
 
 
+class LastingError(NamedTuple):
+    """The part of the range's error that a look shares with an earlier one."""
+
+    variance: float
+    spare: float  # by which R exceeds the whole error
+    new_within: float  # the range within which the vehicle's travel alone makes the view a new one
+    change: float  # of the view by turning and by time, from 0 to 1
+
+    def novelty(self, distance: float) -> float:
+        """How much of an independent look this is: from 0, for the same view at once, to 1."""
+        return min(self.new_within / distance + self.change, 1.0)
+
+    def added_variance(self, distance: float) -> float:
+        """An error that n looks share counts as n times as large in each."""
+        variance, spare, travel, change = self
+        added = variance / (travel / distance + change) - variance - spare
+        return added if added > 0.0 else 0.0
+
+
 class Scatter:
     def __init__(self) -> None:
         self._range_jitter = self._bearing_jitter = 1.0  # the mean square shift, in units of R

@@ -7,12 +7,15 @@ from operator import attrgetter
 from typing import NamedTuple
 
 from ekf_localizer.localization.features.feature import Look
+from ekf_localizer.localization.features.scatter import LastingError
 from ekf_localizer.localization.hypotheses.hypothesis import Hypothesis, Label
 from ekf_localizer.localization.hypotheses.labels import UNSEEN, Scene, at_this_visit, choices, still_fits
-from ekf_localizer.localization.measurements import Match
+from ekf_localizer.localization.landmarks.landmark_map import LandmarkMap
+from ekf_localizer.localization.measurements import Detection, Match
 from ekf_localizer.localization.pose_filter import (
     Belief,
     Innovation,
+    SensorModel,
     correct,
     relinearized,
     scaled,
@@ -24,6 +27,17 @@ NEGLIGIBLE = 8.0  # in logarithms, below the best
 TAILS = (10.0, 0.05), (100.0, 0.005)  # P may be too small by this factor, with this chance
 SHARE_MEMORY, LEAST_UNMAPPED_SHARE = 20, 0.05  # features
 _make = tuple.__new__
+
+
+class Repeat(NamedTuple):
+    """A scan that may show just what the last one did."""
+
+    stamp: float
+    detections: list[Detection]
+    lasting: LastingError
+    sensor: SensorModel
+    landmarks: LandmarkMap
+    gate: float
 
 
 class _Branch(NamedTuple):
@@ -49,17 +63,17 @@ def children(parent: Hypothesis, scene: Scene) -> list[Hypothesis]:
     return found
 
 
-def unchanged(parent: Hypothesis, scene: Scene) -> Hypothesis | None:
+def unchanged(parent: Hypothesis, repeat: Repeat) -> Hypothesis | None:
     """The plain EKF updates, if each of the last scan's matches holds again. That is no evidence: the weight stays."""
+    stamp, detections, lasting, sensor, landmarks, gate = repeat
     belief, matches = parent.belief, []
     for row, landmark, _ in parent.matches:
-        look = scene.looks[row]
-        innovation = still_fits(belief, look, landmark, scene)
+        innovation = still_fits(belief, sensor, detections[row], landmark, landmarks, gate)
         if innovation is None:
             return None
-        belief = _corrected(belief, innovation, look.lasting_variance)
+        belief = _corrected(belief, innovation, lasting.added_variance(detections[row][0]))
         matches.append(_make(Match, (row, landmark, innovation)))
-    return _child(parent, _make(_Branch, (parent.log_weight, belief, tuple(matches), (), 0)), scene)
+    return parent._replace(belief=relinearized(belief, parent.belief), last_fix=stamp, matches=tuple(matches))
 
 
 def _is_surprised(parent: Hypothesis, child: Hypothesis, looks: list[Look]) -> bool:
@@ -82,7 +96,12 @@ def _fused(parent: Hypothesis, scene: Scene, may_relabel: bool) -> list[Hypothes
         label = labels.get(look.feature, UNSEEN)
         landmark = label.landmark
         is_repeat = label.is_counted and not (look.is_news or may_relabel or scene.is_textbook or landmark in taken)
-        if is_repeat and landmark is not None and (innovation := still_fits(belief, look, landmark, scene)):
+        innovation = None
+        if is_repeat and landmark is not None:
+            innovation = still_fits(
+                belief, scene.sensor, look.detection, landmark, scene.landmarks, scene.settings.gate
+            )
+        if innovation:
             belief = _corrected(belief, innovation, look.lasting_variance)
             matches.append(_make(Match, (look.row, landmark, innovation)))
             taken.add(landmark)

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from operator import attrgetter
 
 from ekf_localizer.localization.features.feature import Continuity
-from ekf_localizer.localization.hypotheses.association import NEGLIGIBLE, children, unchanged
+from ekf_localizer.localization.hypotheses.association import NEGLIGIBLE, Repeat, children, unchanged
 from ekf_localizer.localization.hypotheses.elsewhere import Elsewhere, log_sum
 from ekf_localizer.localization.hypotheses.hypothesis import UNMAPPED_SHARE, Hypothesis, agree
 from ekf_localizer.localization.hypotheses.labels import Scene
@@ -46,9 +46,9 @@ class Bank:
             found = [best._replace(log_weight=max(best.log_weight, self.elsewhere.log_chance - HOPELESS))]
         self._reduce(found)
 
-    def repeat(self, scene: Scene) -> bool:
+    def repeat(self, scan: Repeat) -> bool:
         """All that a sound drive needs for most scans. Returns whether it was enough."""
-        child = unchanged(self.hypotheses[0], scene)
+        child = unchanged(self.hypotheses[0], scan)
         if child:
             self.hypotheses = [child]
         return child is not None

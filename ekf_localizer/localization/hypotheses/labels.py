@@ -10,6 +10,7 @@ from ekf_localizer.localization.features.feature import Feature, Look
 from ekf_localizer.localization.hypotheses.gating import gated
 from ekf_localizer.localization.hypotheses.hypothesis import Label
 from ekf_localizer.localization.landmarks.landmark_map import LandmarkMap
+from ekf_localizer.localization.measurements import Detection
 from ekf_localizer.localization.pose_filter import Belief, Innovation, SensorModel, innovate
 from ekf_localizer.settings.localizer import LandmarkSettings
 
@@ -94,12 +95,13 @@ def choices(
     return found
 
 
-def still_fits(belief: Belief, look: Look, landmark: int, scene: Scene) -> Innovation | None:
+def still_fits(
+    belief: Belief, sensor: SensorModel, detection: Detection, landmark: int, landmarks: LandmarkMap, gate: float
+) -> Innovation | None:
     """The innovation, if the landmark is in the gate and no other is near enough to compete."""
-    _, _, _, sensor, landmarks, settings, _ = scene
-    distance, bearing = look.detection
+    distance, bearing = detection
     innovation = innovate(belief, sensor, landmarks.points[landmark], distance, bearing)
-    if innovation is None or innovation.nis > settings.gate:
+    if innovation is None or innovation.nis > gate:
         return None
     spread = innovation.range_variance + distance * distance * innovation.bearing_variance
     # One that fitted about as well would lie within twice the present miss, plus a typical one.

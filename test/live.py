@@ -21,3 +21,11 @@ def as_on_humble(name):
 
 def stamp_of(message):
     return message.header.stamp.sec + 1e-9 * message.header.stamp.nanosec
+
+
+def place_of(message):
+    return complex(message.pose.pose.position.x, message.pose.pose.position.y)
+
+
+def diagnosis(heard):
+    return ' '.join(f'{status.name}: {status.message}' for status in heard[-1].status) if heard else ''

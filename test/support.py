@@ -152,3 +152,10 @@ def summary(out):
 
 def table(path):
     return np.atleast_1d(np.genfromtxt(path, delimiter=',', names=True, dtype=None, encoding='utf-8'))
+
+
+GRID = [complex(x, y) for x in range(-24, 25, 6) for y in range(-15, 16, 6)]
+
+
+def claims_are_true(result, within=0.3):
+    return all(error < within for error, one in zip(result.errors, result.estimates) if one.status == 'tracking')

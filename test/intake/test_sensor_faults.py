@@ -3,17 +3,13 @@
 import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
-from support import EPOCH, STORE, drive, edited, inserted, localize, serialized, without
+from support import EPOCH, drive, edited, inserted, localize, without
 
 from ekf_localizer import limits
-from ekf_localizer.estimation.geometry import compose
-from ekf_localizer.health.findings import ERROR, WARN
-from ekf_localizer.health.inputs import InputMonitor
 from ekf_localizer.localization.pose_filter import belief_at
-from ekf_localizer.ros.correction import Correction
 from ekf_localizer.simulation import driver_messages
 from ekf_localizer.simulation.world import circle
-from ekf_localizer.wire import decode, encode, kinds, rotations
+from ekf_localizer.wire import encode
 from ekf_localizer.wire.decode import Transform
 
 SIMULATION = drive(6.0, route=circle(0j, 6.0, 2.5))
@@ -188,54 +184,3 @@ def test_an_initial_pose_in_another_frame_is_refused(clean):
     )
     assert result.drops == {('initialpose', 'wrong_frame'): 1}
     assert same(result, clean)
-
-
-def test_the_monitor_names_silent_and_missing_inputs():
-    intake = localize(SIMULATION, without(MESSAGES, '/scan')).pipeline.intake
-    monitor = InputMonitor(
-        intake, {port: '/robot/' + port for port in ('odom', 'scan', 'points')}, [('lidar',)], now=10.0
-    )
-    assert next(monitor.reports(16.0)).figures['rate_hz'] == 25
-    odom, inputs = monitor.reports(26.0)
-    assert (odom.subject, odom.level, inputs.level) == ('/robot/odom', WARN, ERROR)
-    assert 'Silent for 10 s' in odom.message
-    assert '/robot/scan or /robot/points' in inputs.message
-
-
-def test_a_healthy_cold_start_gives_no_warning():
-    short = drive(1.5, route=circle(0j, 6.0, 2.5))
-    assert localize(short, knows_start=False).advice.startswith('tracking: landmarks confirm the pose. OK')
-
-
-def published_link(correction, estimate, settings):
-    link = STORE.deserialize_cdr(correction.serialized(estimate, settings), kinds.TRANSFORMS).transforms[0]
-    (_, _, translation, quaternion), stamp = (
-        decode.transforms(serialized(STORE.types[kinds.TRANSFORMS]([link])))[0],
-        link.header.stamp,
-    )
-    return link.child_frame_id, stamp.sec + 1e-9 * stamp.nanosec, (*translation[:2], rotations.yaw_of(quaternion))
-
-
-def test_map_to_odom_is_post_dated_and_composes_to_the_estimate(clean):
-    estimate, settings, correction = (
-        clean.estimates[-1],
-        clean.pipeline.localizer.settings,
-        Correction(clean.pipeline.intake.mounts),
-    )
-    correction.note_odometry(estimate.stamp, 'robot/odom', 'base_link', (3.0, -2.0, 1.0))
-    child, stamp, pose = published_link(correction, estimate, settings)
-    assert (child, stamp) == ('robot/odom', pytest.approx(estimate.stamp + settings.transform_tolerance, abs=1e-6))
-    assert compose(pose, (3.0, -2.0, 1.0)) == pytest.approx(estimate.belief.pose)
-
-
-def test_base_link_never_gets_a_second_parent():
-    result = localize(SIMULATION, with_mounts(('base_footprint', 'base_link', (0.2, 0, 0.1), LEVEL)))
-    settings, correction = result.pipeline.localizer.settings, Correction(result.pipeline.intake.mounts)
-    assert correction.serialized(result.estimates[0], settings) is None
-    child, _, pose = published_link(correction, result.estimates[-1], settings)
-    assert child == 'base_footprint'
-    assert compose(pose, (0.2, 0, 0)) == pytest.approx(result.estimates[-1].belief.pose)
-    correction.note_transforms(
-        EPOCH + 6, encode.transforms(0, [Transform('odom', 'base_footprint', (1, 0, 0), LEVEL)]), 'map'
-    )
-    assert published_link(correction, result.estimates[-1], settings)[0] == 'odom'

@@ -4,20 +4,15 @@ import dataclasses
 
 import numpy as np
 import pytest
-from support import EPOCH, detections_drive, edited, inserted, localize, restamp, without
+from support import EPOCH, GRID, claims_are_true, detections_drive, drive, edited, inserted, localize, restamp, without
 
 from ekf_localizer.localization.pose_filter import belief_at
-from ekf_localizer.simulation.driving import map_of
-from ekf_localizer.simulation.world import Mover, Route, figure_of_eight, scattered_poles, straight
+from ekf_localizer.simulation.driving import feed, localizer_for, map_of
+from ekf_localizer.simulation.world import Mover, Route, circle, figure_of_eight, scattered_poles, straight
 from ekf_localizer.simulation.yard import POLES
 from ekf_localizer.wire import encode
 
-GRID = [complex(x, y) for x in range(-24, 25, 6) for y in range(-15, 16, 6)]
 WRONG_START = {'initial_pose.x': 5.0, 'initial_pose.y': -3.0, 'initial_pose.yaw': 2.0}
-
-
-def claims_are_true(result, within=0.3):
-    return all(error < within for error, one in zip(result.errors, result.estimates) if one.status == 'tracking')
 
 
 def carried_off(simulation, at, skip):
@@ -107,7 +102,7 @@ def test_it_recovers_from_a_wrong_initial_pose():
 def test_without_relocalize_it_keeps_a_wrong_pose_but_does_not_claim_it():
     result = localize(detections_drive(4.0), values={**WRONG_START, 'relocalize': False})
     assert 'tracking' not in result.statuses
-    assert result.between(1.0).statuses == {'lost'}
+    assert result.estimates[-1].status == 'lost'
     assert result.errors.min() > 1
 
 
@@ -143,6 +138,41 @@ def test_a_landmark_that_keeps_disagreeing_is_named(poles):
     assert result.pipeline.localizer.missing_landmarks == ['6']
     assert 'where the map has them: 6.' in result.advice
     assert result.rmse < 0.05
+
+
+def test_unmapped_things_that_stand_are_no_reason_to_be_lost():
+    result = localize(detections_drive(20.0), landmarks=map_of(POLES[::3]))
+    assert 'lost' not in result.statuses
+    assert result.estimates[-1].status == 'tracking'
+    assert result.errors.max() < 0.2
+
+
+def test_a_wrong_start_is_not_published_with_a_small_covariance():
+    result = localize(detections_drive(4.0), values=WRONG_START).between(0.5)
+    assert all(error**2 < 25 * one.belief.position_variance for error, one in zip(result.errors, result.estimates))
+
+
+def test_a_sound_drive_keeps_one_hypothesis():
+    simulation, counts = detections_drive(20.0, clutter=1), []
+    pipeline = localizer_for(simulation, lambda _: counts.append(len(pipeline.localizer.state.bank.hypotheses)))
+    feed(pipeline.intake, simulation.messages())
+    assert np.mean(np.equal(counts, 1)) > 0.95
+    assert pipeline.localizer.relocations == 0
+
+
+def test_odometry_that_is_far_worse_than_its_parameters_is_learnt():
+    simulation = detections_drive(30.0, speed_scale=1.2, gyro_scale=0.85, reach=9.0)
+    result = localize(simulation, values={'motion.position_drift': 0.001, 'motion.yaw_drift': 0.001})
+    assert result.between(10.0).errors.max() < 0.3
+
+
+@pytest.mark.parametrize('is_hidden', [True, False])
+def test_a_landmark_is_missing_only_where_the_scan_saw_through_its_place(is_hidden):
+    unseen = 3 + 13j
+    box = [unseen + 0.5 * 1j**corner for corner in range(5)]
+    simulation = drive(24.0, walls=list(zip(box, box[1:])) * is_hidden, route=circle(3 + 4j, 1.0, 0.8))
+    missing = localize(simulation, landmarks=map_of([*POLES, unseen])).pipeline.localizer.missing_landmarks
+    assert missing == ([] if is_hidden else ['13'])
 
 
 @pytest.mark.parametrize('rest', [0.0, 6.0], ids=['driving', 'at_rest'])

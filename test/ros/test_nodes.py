@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from diagnostic_msgs.msg import DiagnosticArray
 from geometry_msgs.msg import PoseWithCovarianceStamped
-from live import as_on_humble, executable, stamp_of
+from live import as_on_humble, diagnosis, executable, place_of, stamp_of
 from nav_msgs.msg import Odometry
 from rcl_interfaces.srv import DescribeParameters, SetParameters
 from rclpy.parameter import Parameter
@@ -28,14 +28,6 @@ from ekf_localizer.wire import encode
 
 SIMULATION = drive(3.0)
 MESSAGES = list(SIMULATION.messages())
-
-
-def place_of(message):
-    return complex(message.pose.pose.position.x, message.pose.pose.position.y)
-
-
-def diagnosis(heard):
-    return ' '.join(f'{status.name}: {status.message}' for status in heard[-1].status) if heard else ''
 
 
 @pytest.mark.parametrize('executor', ['events', 'humble'])

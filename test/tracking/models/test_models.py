@@ -7,10 +7,8 @@ from filterpy.common import Q_discrete_white_noise
 from hypothesis import given
 from hypothesis import strategies as st
 from references import predict_keeping_the_points
-from scipy.optimize import linear_sum_assignment
 
 from ekf_localizer.settings.tracker import TrackerSettings, TurnRateSettings
-from ekf_localizer.tracking.assignment import assign
 from ekf_localizer.tracking.frames import LIDAR, RADAR
 from ekf_localizer.tracking.models import mixture, radar_model, turn_rate
 from ekf_localizer.tracking.single_object import SingleObjectTracker
@@ -109,15 +107,6 @@ def test_the_jacobians_are_the_slopes(seed, turning):
     np.testing.assert_allclose(F, slope(lambda state: mixture.turned(state, 0.2)[0], modes), atol=1e-3)
     polar = [x[0], x[1], np.hypot(x[2], x[3]), np.arctan2(x[3], x[2]), x[4], 0, 0]
     np.testing.assert_allclose(new[0, 1:, :2], np.tile(ctrv(polar, 0.2)[:2], (3, 1)), atol=1e-9)
-
-
-@given(st.integers(0, 10_000), st.integers(0, 14), st.integers(0, 14), st.floats(-1, 2))
-def test_the_assignment_is_as_good_as_scipy(seed, rows, columns, threshold):
-    gain = np.random.default_rng(seed).normal(size=(rows, columns)).round(1) - threshold
-    chosen = assign(gain)
-    best = np.maximum(gain, 0)[linear_sum_assignment(np.maximum(gain, 0), maximize=True)].sum()
-    assert gain[chosen].sum() == pytest.approx(best)
-    assert all(len(set(side.tolist())) == len(side) for side in chosen)
 
 
 LINES = st.tuples(

@@ -1,0 +1,33 @@
+import pytest
+from sites import FAULTS, fitted_values
+from support import arguments, detections_drive, summary
+
+from ekf_localizer.simulation.recording import write_case
+from ekf_localizer.simulation.world import straight
+
+
+def test_calibration_converges_from_far_off_and_ends_honest(tmp_path, run):
+    faults = {**FAULTS, 'speed_scale': 1.25, 'gyro_scale': 0.8, 'range_bias': 0.08, 'reach': 11.0, 'clutter': 0.5}
+    case = write_case(tmp_path / 'case', detections_drive(50.0, **faults))
+    truth = '--truth', case / 'truth.csv'
+    assert summary(run('localize', *arguments(case), *truth))['rmse'] > 0.15
+    out = run('calibrate', *arguments(case), out='calibration')
+    values = fitted_values(out)
+    assert values['landmarks.range_bias'] == pytest.approx(0.08, abs=0.01)
+    assert 0.02 <= values['landmarks.range_std'] < 0.04
+    assert 0.004 <= values['landmarks.bearing_std'] < 0.008
+    result = summary(run('localize', case / 'bag', '--params', out / 'params.yaml', *truth))
+    assert result['rmse'] < 0.05
+    assert result['inside_95'] > 0.7
+
+
+def test_a_straight_line_leaves_the_mounts_position_as_given_and_says_how_to_drive(tmp_path, run):
+    case = write_case(tmp_path / 'case', detections_drive(25.0, route=straight(-15 + 2j, 1.2 + 0j), **FAULTS))
+    out = run('calibrate', *arguments(case), report=True)
+    values = fitted_values(out)
+    assert [
+        values[name] for name in ('lidar.mount.x', 'lidar.mount.y', 'motion.yaw_rate_scale', 'lidar.time_offset')
+    ] == [0.4, 0, 1, 0]
+    assert values['lidar.mount.yaw'] == pytest.approx(0.06, abs=0.01)
+    assert {'lidar.mount.x', 'lidar.mount.y'} <= set(summary(out)['undetermined'])
+    assert 'Drive curves to both sides' in (out / 'report.html').read_text()

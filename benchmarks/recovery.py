@@ -21,13 +21,13 @@ def site(seed, is_regular):
     rng = np.random.default_rng(seed)
     if is_regular:
         columns, rows = (np.arange(-half, half, rng.uniform(4, 8)) for half in (25, 15))
-        poles = list(rng.permutation([complex(x, y) for x in columns for y in rows]))
+        poles = [*scattered_poles(seed, 2, 50.0, 30.0), *(complex(x, y) for x in columns for y in rows)]
     else:
         poles = scattered_poles(seed, int(rng.integers(10, 63)), 50.0, 30.0)
     rig = Rig(
         lidar_topic='/landmark_detections',
-        wheel_rate=20,
-        gyro_rate=20,
+        wheel_rate=10,
+        gyro_rate=10,
         reach=rng.uniform(5, 15),
         field_of_view=rng.uniform(0.3, 1.0) * math.tau,
         range_std=0.04,

@@ -9,6 +9,9 @@
     # Without an initial pose, the localizer finds its own.
     # initial_pose: {x: 0.0, y: 0.0, yaw: 0.0, xy_std: 0.3, yaw_std: 0.1}
 
+    # Keeps the last trusted pose, for a node that restarts.
+    # state_file: ~/.ros/ekf_localizer_state.yaml
+
     # Without a mount, the LiDAR's place comes from /tf_static.
     # lidar:
     #   mount: {x: 0.0, y: 0.0, yaw: 0.0}

@@ -93,6 +93,14 @@ def test_spinning_wheels_do_not_carry_the_pose_off():
     assert result.between(9.0).errors.max() < 0.1
 
 
+@pytest.mark.parametrize('seed', range(3))
+def test_a_large_grid_of_which_the_search_lists_only_a_part_gives_no_claim(seed):
+    poles = [complex(x, y) for x in np.arange(-25, 25, 4.7) for y in np.arange(-15, 15, 5.8)]
+    route = figure_of_eight(36.0, 18.0, 70.0, phase=2.0 * seed)
+    result = localize(detections_drive(15.0, poles=poles, route=route, reach=14.0, seed=seed), knows_start=False)
+    assert 'tracking' not in result.statuses
+
+
 def test_it_recovers_from_a_wrong_initial_pose():
     result = localize(detections_drive(4.0), values=WRONG_START)
     assert claims_are_true(result)

@@ -26,6 +26,7 @@ STEADY_TIME, RESTING_TIME = 0.3, 1.2  # s in one place that prove a feature stea
 YOUNG_STANDING, MOVER_STANDING = 0.8, 0.1  # the most chance of standing that it has before that
 VISIT = 2.0  # s unseen, after which a look is a return
 RECOGNITION = 0.5  # the chance that a detection at a feature's place is that feature
+CLUTTER_SCANS = 10
 NEW_VIEW_ANGLE, NEW_VIEW_TIME = 0.2, 20.0  # rad and s after which a lasting error is a new one
 _make = tuple.__new__
 
@@ -79,7 +80,9 @@ class Features:
         origin = complex(x, y) + complex(sensor.x, sensor.y) * rect(1.0, yaw)
         sights = [rect(distance, yaw + bearing) for distance, bearing in detections]
         known = self._remembered(stamp)
-        pairs = _paired(known, origin, sights, here, sensor, self._turnover.birth_density(detections))
+        birth_density = self._turnover.birth_density(detections)
+        clutter_density = birth_density * (1 - self._turnover.standing_share)
+        pairs = _paired(known, origin, sights, here, sensor, birth_density)
 
         shifts = [
             _make(Shift, (feature.name, sights[index], shift))
@@ -100,9 +103,11 @@ class Features:
                 before = pair.feature
                 feature = self._followed(pair, origin + sight, sight, detection, here, sensor, skid is not None)
                 then, is_steady = before.viewpoint, feature.is_steady
-                familiarity = log(1 - RECOGNITION + RECOGNITION * pair.density / landmark_density)
+                familiarity = _familiarity(pair.density, landmark_density)
                 if before.name not in broken:
-                    seen_again.append((then.stamp, familiarity))
+                    # After a jump, clutter has had each scan since to fall on that place.
+                    by_chance = landmark_density + min(here.scan - then.scan, CLUTTER_SCANS) * clutter_density
+                    seen_again.append((then.stamp, _familiarity(pair.density, by_chance)))
                 age, lasting = stamp - then.stamp, since_scan
                 if then is not last:
                     lasting = LastingError(lasting.variance, lasting.spare, *_view_change(then, stamp, reckoning))
@@ -213,6 +218,10 @@ def _spread(
     drift = position_now - position_then + own_motion * own_motion
     turn = 2 * sensor.bearing_variance + yaw_now - yaw_then
     return 2 * sensor.range_variance + drift, distance * distance * turn + drift
+
+
+def _familiarity(density: float, by_chance: float) -> float:
+    return log(1 - RECOGNITION + RECOGNITION * density / by_chance)
 
 
 def _standing(young: Feature) -> float:

@@ -154,6 +154,7 @@ def _child(parent: Hypothesis, branch: _Branch, scene: Scene) -> Hypothesis:
             labels = {one.name: labels[one.name] for one in scene.features if one.name in labels}
     if matches and not scene.is_textbook:
         belief = relinearized(belief, parent.belief)
-    last_fix = scene.stamp if matches else parent.last_fix
+    is_fix = any(scene.looks[row].standing > 0.5 for row, _, _ in matches)  # a chance fit of clutter is none
+    last_fix = scene.stamp if is_fix else parent.last_fix
     fields = log_weight, belief, labels, share, parent.is_trusted, last_fix, parent.in_view, parent.absent
     return _make(Hypothesis, (*fields, matches, ambiguous))

@@ -40,6 +40,10 @@ class Bank:
         self.elsewhere = self.elsewhere.after(scene.stamp, scene.stamp - self._updated, continuity, share)
         self._updated = scene.stamp
         found = [child for parent in self.hypotheses for child in children(parent, scene)]
+        if found and self.elsewhere.is_on_a_grid:
+            # The unlisted poses would foresee the next landmark as well as any hypothesis does.
+            gain = log_sum([one.log_weight for one in found]) - log_sum([one.log_weight for one in self.hypotheses])
+            self.elsewhere = self.elsewhere._replace(log_weight=self.elsewhere.log_weight + max(gain, 0.0))
         if scene.is_textbook and found:
             # There is no search to bring it back, so the one hypothesis is never dropped.
             best = max(found, key=attrgetter('log_weight'))

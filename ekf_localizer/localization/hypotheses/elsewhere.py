@@ -23,6 +23,11 @@ class Elsewhere(NamedTuple):
     def log_chance(self) -> float:
         return self.log_weight + self.log_unfound
 
+    @property
+    def is_on_a_grid(self) -> bool:
+        """It is likely, and the last search found more poses than it could list."""
+        return self.log_unfound > 0.0 and self.log_chance > -math.log(2)
+
     def after(self, stamp: float, seconds: float, continuity: Continuity, unmapped_share: float) -> Elsewhere:
         """A feature that is seen again speaks against any jump since its last look."""
         earlier, just_now = self.log_weight, math.log(HAZARD * max(seconds, 1e-3)) + continuity.surprise
@@ -30,9 +35,10 @@ class Elsewhere(NamedTuple):
             just_now -= familiarity
             if last_seen < self.since:
                 earlier -= familiarity
-        if just_now > earlier:
+        rival = earlier + max(self.log_unfound, 0.0)
+        if just_now > rival:
             return Elsewhere(log_sum([just_now, earlier + self.log_unfound]), stamp, 0.0, unmapped_share)
-        merged = earlier + math.log1p(math.exp(just_now - earlier))
+        merged = earlier + math.log1p(math.exp(just_now - rival))
         return Elsewhere(merged, self.since, self.log_unfound, self.unmapped_share)
 
 

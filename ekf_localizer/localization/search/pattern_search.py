@@ -106,7 +106,9 @@ def search(
         if len(fits) % FINALISTS_PER_SLICE == 0:
             yield
     fits.sort(key=lambda fit: fit.log_weight, reverse=True)
-    return fits, float(np.logaddexp.reduce(log_weights[unexamined], initial=-np.inf))
+    # Only some sightings have voted on a seed. The rest may do for the unexamined what they did for the best.
+    growth = max(fits[0].log_weight - log_weights.max(), 0.0) if fits else 0.0
+    return fits, float(np.logaddexp.reduce(log_weights[unexamined], initial=-np.inf) + growth)
 
 
 def search_at_once(pattern: Pattern, landmarks: LandmarkMap, near: Neighbourhood | None = None) -> Verdict:

@@ -14,7 +14,9 @@ from ekf_localizer.localization.pose_filter import SensorModel
 from ekf_localizer.localization.search import pattern_search
 from ekf_localizer.localization.search.pattern import MOST_IN_PATTERN, build_pattern
 
-WORTH_SEARCHING = 1e-3  # the chance of elsewhere
+WORTH_SEARCHING, MUST_SEARCH = 1e-3, 0.02  # chances of elsewhere
+RICH_PATTERN = 6  # features; fewer fit many places on any map, and the next one thins those out
+COMPARABLE = 3.0  # in logarithms
 SEARCH_PERIOD, REPEAT_PERIOD = 0.25, 2.0  # s between searches, with a new feature and without
 SLICE_PERIOD = 0.02  # s of header time that earn the search one slice of work
 MOST_SLICES = 6
@@ -26,12 +28,16 @@ class Relocalizer:
     def __init__(self) -> None:
         self.is_ambiguous = False  # the last search found several poses that fit as well
         self.search: Generator[None, None, Found] | None = None
-        self._searched = self._sliced = -math.inf
+        self._searched = self._sliced = self._owed = -math.inf
         self._names: set[int] = set()
 
     def consider(self, state: Fusion, sensor: SensorModel) -> None:
         elsewhere, waited = state.bank.elsewhere, state.time - self._searched
-        if elsewhere.log_chance < math.log(WORTH_SEARCHING) or self.search or waited < SEARCH_PERIOD:
+        if elsewhere.log_chance > math.log(MUST_SEARCH) and elsewhere.log_unfound == 0.0:
+            # Whatever fits before the search has run may fit elsewhere too.
+            self._owed = elsewhere.since
+        is_wanted = elsewhere.log_chance > math.log(WORTH_SEARCHING) or self._owed == elsewhere.since
+        if not is_wanted or self.search or waited < SEARCH_PERIOD:
             return
         features = [one for one in state.features.known if one.is_steady and one.viewpoint.stamp >= elsewhere.since]
         features = sorted(features, key=lambda one: (-one.viewpoint.scan, one.detection))[:MOST_IN_PATTERN]
@@ -50,7 +56,7 @@ class Relocalizer:
             for _ in range(slices):
                 next(self.search)
         except StopIteration as finished:
-            self.search, self._searched = None, now
+            self.search, self._searched, self._owed = None, now, -math.inf
             return finished.value._replace(stamp=now)
         return None
 
@@ -64,7 +70,9 @@ class Relocalizer:
         # The search's weights are ratios to "on the map, and all of this is unmapped".
         none_mapped = math.log(1 - OFF_MAP) + len(features) * math.log(share)
         unfound = [math.log(OFF_MAP), none_mapped, none_mapped + unexamined]
-        if len(fits) == pattern_search.FINALISTS and fits[-1].log_weight > fits[0].log_weight - 3:
+        is_full = len(fits) == pattern_search.FINALISTS
+        unlisted = unexamined if len(features) >= RICH_PATTERN else -math.inf
+        if is_full and max(fits[-1].log_weight, unlisted) > fits[0].log_weight - COMPARABLE:
             # As on a grid: more poses fit than a bank can hold, and a part of them would look surer than it is.
             unfound, fits = unfound + [none_mapped + fit.log_weight for fit in fits], []
         hypotheses = []

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 import sys
 from argparse import Namespace
 from collections.abc import Iterable
@@ -49,7 +50,7 @@ def truth_topics(options: Namespace) -> list[str]:
 def map_path(options: Namespace, settings: LocalizerSettings) -> Path:
     if not (options.map or settings.map_file):
         raise UserError('there is no map. Pass --map FILE; "ekf-localizer survey" makes one.')
-    return options.map or Path(settings.map_file).expanduser()
+    return options.map or Path(os.path.expanduser(settings.map_file))
 
 
 def results(options: Namespace, names: list[str], more_inputs: Iterable[Path]) -> AbstractContextManager[Path]:

@@ -65,7 +65,7 @@ def _why_dead_reckoning(intake: LocalizerIntake, is_silent: bool) -> str:
         return any(source.used and source.newest_admitted > oldest for source in intake.of_role(role))
 
     if is_silent:
-        return 'every input is silent, so the last pose stands unconfirmed. Check the drivers, or the bag player.'
+        return 'every input is silent or dropped, so the last pose stands unconfirmed. Check the drivers or the player.'
     if not is_alive(MOTION):
         lacking = 'speed' if is_alive(GYRO) else 'speed and no yaw rate'
         return f'there is no {lacking}, so the covariance grows fast. Check the driver of odom or speed.'

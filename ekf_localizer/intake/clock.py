@@ -44,7 +44,8 @@ class Clock:
 
     def watch_system_clock(self, read_offset: Callable[[], float]) -> None:
         """`read_offset` gives the computer's time less a steady clock's. Only a node can read it."""
-        self._read_offset, self._system_offset = read_offset, read_offset()
+        self._read_offset = read_offset
+        self._system_offsets, self._next_reading = (read_offset(),) * 2, -math.inf
 
     def admit(self, source: Input, stamp: float, payload: bytes, arrival: float) -> None:
         if stamp != source.last_stamp:
@@ -83,6 +84,10 @@ class Clock:
         step = stamp - self.now
         if step > 0:
             self.now, self._longest_step = stamp, 3 * step if 3 * step > LONGEST_STEP else LONGEST_STEP
+            if stamp > self._next_reading:
+                # A step that the stamps have not followed by the next reading was not of their clock.
+                self._system_offsets = self._system_offsets[1], self._read_offset()
+                self._next_reading = stamp + self._history_length
         else:
             source.delay_sum -= step
         advance, period = stamp - source.newest_admitted, source.period
@@ -90,7 +95,7 @@ class Clock:
             if advance == math.inf:
                 self._admitted.add(source)
             else:
-                source.span += advance
+                source.span, source.last_advance = source.span + advance, advance
                 source.period += (min(advance, 3 * period) - period) / PERIOD_MEMORY if period else advance
             source.newest_admitted, source.last_payload, source.last_arrival = stamp, payload, arrival
         self._deliver(source, stamp, payload)
@@ -118,14 +123,15 @@ class Clock:
 
     def _system_step(self, source: Input, stamp: float) -> float:
         """The step of this computer's clock, if there was one and this stamp has moved with it."""
-        step = self._read_offset() - self._system_offset
+        step = self._read_offset() - self._system_offsets[0]
         miss = stamp - step - source.newest_admitted - source.period
         has_moved_with_it = abs(step) > SMALLEST_STEP and abs(miss) < min(abs(step) / 2, LONGEST_STEP + source.period)
         return step if has_moved_with_it else 0.0
 
     def _step(self, size: float) -> None:
         self.time_base.step(self.now, size)
-        self.steps, self.last_step, self._system_offset = self.steps + 1, size, self._read_offset()
+        self.steps, self.last_step = self.steps + 1, size
+        self.watch_system_clock(self._read_offset)
 
     def _jump(self, around: float, run: list[Message]) -> None:
         leading = [one for one in run if one.source.leads and abs(one.stamp - around) <= SAME_EPOCH]
@@ -149,7 +155,7 @@ class Clock:
 
     def _start_at(self, start: float, is_false_start: bool) -> None:
         self.now = self._first_stamp = start
-        self._system_offset = self._read_offset()
+        self.watch_system_clock(self._read_offset)
         if self._admitted:
             self.restarts += 1
             self.resets += not is_false_start

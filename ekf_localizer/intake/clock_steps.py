@@ -10,7 +10,9 @@ from ekf_localizer.intake.inputs import Input, Message
 from ekf_localizer.wire import cdr, decode, kinds
 
 SMALLEST_STEP = 0.1  # s; anything less passes for jitter
-REPLAY_REACH = 1.0, 600.0  # s after and before a run's first stamp, where a recording that is played again begins
+FIRST_SECOND = 1.0  # s of a run, within which a recording that is played again begins
+SPLICES = 30.0, 600.0  # s; a jump of such a size to before the run may be another part of the recording
+CRAWL = 0.05  # m/s; anything slower may be the noise of a vehicle at rest
 STEPS_KEPT = 1000
 POSE_SLACK, TURN_SLACK, SPEED_SLACK = 0.1, 0.2, 0.5  # m, rad and s of driving between two odometry messages
 Output = TypeVar('Output', bound=Any)  # a named tuple with a stamp
@@ -62,13 +64,15 @@ def step_size(run: Sequence[Message], first_stamp: float, history_length: float)
     jump = first.stamp - source.newest_admitted - source.period
     if not source.period or abs(jump) < SMALLEST_STEP:
         return None
+    if 0 < -jump < source.last_advance + SMALLEST_STEP:
+        return None  # it was the last stamp that ran ahead
     has_carried_on = _has_carried_on(first, jump)
     if jump > 0:
         # The recorder or the player waits out a gap, and not a step.
         pace = (last.arrival - first.arrival) / max(last.stamp - first.stamp, 1e-9)
         is_step = first.arrival - source.last_arrival < pace * jump / 4 if has_carried_on is None else has_carried_on
-    elif first.stamp < first_stamp + REPLAY_REACH[0]:
-        is_step = bool(has_carried_on) and first.stamp < first_stamp - REPLAY_REACH[1]
+    elif first.stamp < first_stamp + FIRST_SECOND:
+        is_step = bool(has_carried_on) and not SPLICES[0] < -jump < SPLICES[1]
     else:
         is_step = -jump > history_length if has_carried_on is None else has_carried_on
     return jump if is_step else None
@@ -91,5 +95,5 @@ def _has_carried_on(message: Message, jump: float) -> bool | None:
         return None
     if miss > POSE_SLACK + SPEED_SLACK * speed or turned > TURN_SLACK + SPEED_SLACK * abs(before.yaw_rate):
         return False
-    is_moving = speed * abs(jump) > POSE_SLACK
+    is_moving = speed > CRAWL and speed * abs(jump) > POSE_SLACK
     return miss < speed * abs(jump) / 4 if is_moving else None

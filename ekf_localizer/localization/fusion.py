@@ -46,6 +46,7 @@ class Found(NamedTuple):
 
     stamp: float
     since: float  # of the elsewhere that was searched
+    landmarks: LandmarkMap
     reckoning: DeadReckoning  # at the time of the hypotheses' poses
     hypotheses: list[Hypothesis]
     log_unfound: float
@@ -91,7 +92,7 @@ class Fusion:
             self._call_roll(event, settings)
         elif type(event) is PoseReset:
             self._start(event.starts)
-        elif type(event) is Found and event.since == self.bank.elsewhere.since:
+        elif type(event) is Found and event.since == self.bank.elsewhere.since and event.landmarks is self.landmarks:
             self._end_leg()
             carry = event.reckoning.carry
             found = [one._replace(belief=carry(one.belief, self.reckoning)) for one in event.hypotheses]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
@@ -43,7 +44,9 @@ class Launch:
     def localizer(self, params_file: str) -> Node:
         given = self.values['map']
         overrides = (
-            {'map_file': ParameterValue(str(Path(given).expanduser().absolute()), value_type=str)} if given else {}
+            {'map_file': ParameterValue(str(Path(os.path.expanduser(given)).absolute()), value_type=str)}
+            if given
+            else {}
         )
         return self._engine('localizer_node', params_file, overrides, [])
 
@@ -58,12 +61,12 @@ class Launch:
         """The bag player and RViz, where they are asked for."""
         nodes, tf_remappings = [], [pair for pair in self._remappings if pair[0].startswith('/tf')]
         # Both are checked now: a launch that fails halfway leaves the nodes that it has started running.
-        if self.values['bag'] and not Path(self.values['bag']).expanduser().exists():
+        if self.values['bag'] and not Path(os.path.expanduser(self.values['bag'])).exists():
             raise RuntimeError(f'The bag {self.values["bag"]} does not exist. Check the path.')
         if self._is_true('rviz') and 'rviz2' not in get_packages_with_prefixes():
             raise RuntimeError('rviz:=true needs RViz: apt install ros-$ROS_DISTRO-rviz2')
         if self.values['bag']:
-            words = [str(Path(self.values['bag']).expanduser().absolute()), '--rate', self.values['rate']]
+            words = [str(Path(os.path.expanduser(self.values['bag'])).absolute()), '--rate', self.values['rate']]
             words += [f'--exclude={topic}' for topic in OWN_OUTPUTS if topic not in kept_topics]
             nodes.append(self._node(PACKAGE, 'bag_player', arguments=words, remappings=tf_remappings))
         if self._is_true('rviz'):
@@ -76,7 +79,7 @@ class Launch:
     def _engine(
         self, executable: str, params_file: str, overrides: dict[str, Any], remappings: list[tuple[str, str]]
     ) -> Node:
-        path = Path(params_file).expanduser()
+        path = Path(os.path.expanduser(params_file))
         if not path.is_file():
             # launch_ros would only warn, and run the node on its defaults.
             raise RuntimeError(f'The parameter file {path} does not exist. Check the path.')

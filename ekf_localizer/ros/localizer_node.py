@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import os
 import time
 from collections import deque
 from contextlib import suppress
@@ -20,7 +21,7 @@ from visualization_msgs.msg import Marker
 from ekf_localizer.errors import Rejected, UserError
 from ekf_localizer.health.findings import Report
 from ekf_localizer.health.localizer import localizer_report
-from ekf_localizer.intake.localizer_intake import INITIAL_POSE, NEEDED_ROLES, ODOM
+from ekf_localizer.intake.localizer_intake import INITIAL_POSE, NEEDED_ROLES, ODOM, SPEED
 from ekf_localizer.intake.localizer_pipeline import LocalizerPipeline
 from ekf_localizer.localization.landmarks.landmark_map import LandmarkMap
 from ekf_localizer.localization.landmarks.map_file import read_map
@@ -53,6 +54,7 @@ class LocalizerNode(EngineNode):
         self._scan: ScanResult | None = None
         self._path: deque[tuple[float, float]] = deque(maxlen=PATH_POINTS)
         self._tf_listener: Any = None
+        self._last_advance = -math.inf, math.inf  # the localizer's time, and the steady clock's when it got there
 
         self._odometry = self.create_publisher(Odometry, 'odometry/filtered', 50)
         self._pose = self.create_publisher(PoseWithCovarianceStamped, 'pose', 50)
@@ -66,6 +68,9 @@ class LocalizerNode(EngineNode):
 
     def report(self, is_silent: bool) -> Report:
         self._listen_to_tf_if_needed()
+        if self._localizer.now != self._last_advance[0]:
+            self._last_advance = self._localizer.now, time.monotonic()
+        is_silent |= time.monotonic() - self._last_advance[1] > self._localizer.settings.sensor_timeout
         report = localizer_report(self._localizer, self._pipeline.intake, is_silent)
         if is_silent or report.figures['status'] == INITIALIZING:
             self._announce(report.figures['status'])  # no estimate comes that could tell it
@@ -120,13 +125,19 @@ class LocalizerNode(EngineNode):
                 estimate.stamp, estimate.speed, estimate.yaw_rate, settings.sensor_timeout
             )
             self._keeper.note_estimate(estimate, odometry)
+            if self._keeper.is_resuming and self._pipeline.intake.inputs[SPEED.topic].used:
+                self._resume(estimate.stamp)
 
     def _note_odometry(self, engine_time: float, odometry: decode.Odometry) -> None:
         intake = self._pipeline.intake
         stamp = intake.clock.time_base.header_time(engine_time)
         self._correction.note_odometry(stamp, odometry.frame, odometry.child_frame, odometry.pose)
-        if self._keeper and self._keeper.is_resuming and not intake.inputs[INITIAL_POSE.topic].used:
-            self._keeper.note_odometry(stamp, self._correction.base_in_odom(stamp, 0.0, 0.0, 0.0))
+        if self._keeper and self._keeper.is_resuming:
+            self._resume(stamp)
+
+    def _resume(self, stamp: float) -> None:
+        if self._keeper and not self._pipeline.intake.inputs[INITIAL_POSE.topic].used:
+            self._keeper.note_motion(stamp, self._correction.base_in_odom(stamp, 0.0, 0.0, 0.0))
 
     def _note_scan(self, scan: ScanResult) -> None:
         self._scan = scan
@@ -166,7 +177,7 @@ class LocalizerNode(EngineNode):
 def _prepared_map(settings: LocalizerSettings) -> LandmarkMap:
     if not settings.map_file:
         raise UserError('there is no map. Set the parameter map_file, or pass map:=FILE to ros2 launch.')
-    landmarks = read_map(Path(settings.map_file).expanduser())
+    landmarks = read_map(Path(os.path.expanduser(settings.map_file)))
     _ = landmarks.neighbours, landmarks.clearances  # built now, and not in the first search while the vehicle moves
     return landmarks
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import os
 import time
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
@@ -26,8 +27,8 @@ class StateKeeper:
     def __init__(self, localizer: Localizer) -> None:
         settings = localizer.settings
         self._localizer, self._map = localizer, fingerprint(localizer.landmarks)
-        self._path = Path(settings.state_file).expanduser().resolve()
-        if self._path in [one.expanduser().resolve() for one in (Path(settings.map_file), *parameter_files())]:
+        self._path = _resolved(settings.state_file)
+        if self._path in [_resolved(settings.map_file), *map(_resolved, parameter_files())]:
             raise UserError(f'state_file would overwrite the input {self._path}. Give it a file of its own.')
         self._writer = ThreadPoolExecutor(1)  # a slow disk must not hold up a scan
         self._to_resume: SavedState | None = None
@@ -36,23 +37,17 @@ class StateKeeper:
         self._started, self._written_at = time.monotonic(), -math.inf
         self._why_ignored = self._write_error = ''
         self._needs_copy = False
-        try:
-            if self._path.exists():
-                self._to_resume = read_state(self._path, self._map)
-        except (UserError, OSError) as error:
-            self._why_ignored, self._needs_copy = str(error), True
-        if self._to_resume:
-            self._resume(self._to_resume, self._to_resume.stamp, None)
+        self._load()
 
     @property
     def is_resuming(self) -> bool:
         return self._to_resume is not None
 
-    def note_odometry(self, stamp: float, pose: Pose | None) -> None:
-        """The first tells how far the vehicle has come since."""
+    def note_motion(self, stamp: float, odometry: Pose | None) -> None:
+        """The first speed tells how long the node was down, and the odometry's pose how far the vehicle has come."""
         saved, self._to_resume = self._to_resume, None
         if saved:
-            self._resume(saved, stamp, pose)
+            self._resume(saved, stamp, odometry)
 
     def note_estimate(self, estimate: Estimate, odometry: Pose | None) -> None:
         if estimate.status == TRACKING:
@@ -65,6 +60,8 @@ class StateKeeper:
 
     def change_map(self, landmarks: LandmarkMap) -> None:
         self._map, self._to_resume, self._trusted, self._written = fingerprint(landmarks), None, None, None
+        if self._needs_copy:  # the file was ignored, and is still there: it may be of this map
+            self._load()
 
     def save_if_due(self, now: float) -> None:
         state = self._trusted
@@ -83,6 +80,15 @@ class StateKeeper:
         if self._write_error:
             yield Finding(WARN, f'state_file {self._path} cannot be written: {self._write_error}. Choose another path.')
 
+    def _load(self) -> None:
+        try:
+            self._to_resume = read_state(self._path, self._map) if self._path.exists() else None
+            self._why_ignored, self._needs_copy = '', False
+        except (UserError, OSError) as error:
+            self._why_ignored, self._needs_copy = str(error), True
+        if self._to_resume:
+            self._resume(self._to_resume, self._to_resume.stamp, None)
+
     def _resume(self, saved: SavedState, stamp: float, odometry: Pose | None) -> None:
         given = initial_starts(self._localizer.settings.initial_pose)
         self._localizer.start_from(resumed_starts(saved, stamp, odometry, given))
@@ -96,6 +102,10 @@ class StateKeeper:
             self._write_error = ''
         except OSError as error:
             self._write_error = error.strerror or str(error)
+
+
+def _resolved(name: str | Path) -> Path:
+    return Path(os.path.realpath(os.path.expanduser(name)))
 
 
 def _differs(state: SavedState, written: SavedState | None) -> bool:

@@ -91,7 +91,8 @@ def stepped(messages, step, at=3.0, moves_arrival=False):
 
 
 @pytest.mark.parametrize(
-    ('step', 'moves_arrival'), [(-0.5, False), (-1.5, False), (-3600, False), (2, False), (2, True), (1e8, True)]
+    ('step', 'moves_arrival'),
+    [(-0.5, False), (-1.5, False), (-10, False), (-3600, False), (2, False), (2, True), (1e8, True)],
 )
 def test_a_stepped_clock_keeps_the_pose_and_is_named(clean, step, moves_arrival):
     result = localize(SIMULATION, stepped(MESSAGES, step, moves_arrival=moves_arrival))
@@ -126,6 +127,20 @@ def test_a_node_knows_of_a_step_from_its_own_clock(clean, step):
     feed(pipeline.intake, [one for one in messages if one.arrival >= EPOCH + 3])
     assert (pipeline.intake.clock.resets, pipeline.intake.clock.last_step) == (0, pytest.approx(step))
     assert pipeline.localizer.estimate().belief == pytest.approx(final_belief(clean), abs=1e-5)
+
+
+def test_a_step_of_a_clock_that_does_not_stamp_is_forgotten():
+    pipeline, offset = localizer_for(SIMULATION, [].append), [0.0]
+    pipeline.intake.clock.watch_system_clock(lambda: offset[0])
+    offset[0] = 0.3
+    feed(pipeline.intake, without(MESSAGES, '/scan', 4.0, 4.3))
+    assert pipeline.intake.clock.steps == 0
+
+
+def test_one_stamp_that_runs_a_little_ahead_is_no_step():
+    result = localize(SIMULATION, edited(MESSAGES, '/odom', lambda message: restamp(message, 0.8), 2.99, 3.01))
+    assert (result.pipeline.intake.clock.steps, result.drops) == (0, {})
+    assert result.between(4.0).rmse < 0.03
 
 
 def test_a_bag_with_a_step_in_it_loops_like_any_other():

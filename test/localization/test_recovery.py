@@ -101,6 +101,26 @@ def test_a_large_grid_of_which_the_search_lists_only_a_part_gives_no_claim(seed)
     assert 'tracking' not in result.statuses
 
 
+@pytest.mark.parametrize('at', [0.6, 2.0, 2.73, 3.41])
+def test_on_a_new_map_in_another_frame_the_pose_is_found_again(at):
+    simulation, estimates = detections_drive(at + 3, latency=0.03), []
+    pipeline, messages = localizer_for(simulation, estimates.append, knows_start=False), list(simulation.messages())
+    feed(pipeline.intake, [one for one in messages if one.arrival < EPOCH + at])
+    estimates.clear()
+    pipeline.localizer.change_map(map_of(np.add(POLES, 100)))
+    feed(pipeline.intake, [one for one in messages if one.arrival >= EPOCH + at])
+    assert estimates[-1].status == 'tracking'
+    assert all(one.belief.x > 70 for one in estimates if one.status == 'tracking')
+
+
+def test_a_wrong_pose_that_is_given_at_rest_is_refuted():
+    simulation = detections_drive(6.0, route=straight(0j, 0j))
+    hint = encode.pose(0.0, 'map', belief_at((4.0, 1.0, 0.5), 0.1, 0.05))
+    result = localize(simulation, inserted(simulation.messages(), (EPOCH + 2.05, '/initialpose', hint)))
+    assert result.pipeline.localizer.relocations == 1
+    assert result.between(4.5).errors.max() < 0.1
+
+
 def test_it_recovers_from_a_wrong_initial_pose():
     result = localize(detections_drive(4.0), values=WRONG_START)
     assert claims_are_true(result)

@@ -40,6 +40,15 @@ def test_the_status_is_latched_and_sent_on_change(bench, case):
     assert statuses(bench) == ['dead_reckoning']
 
 
+def test_messages_that_are_all_dropped_confirm_nothing(bench, case):
+    bench.localizer(case)
+    heard = statuses(bench)
+    bench.play(MESSAGES)
+    frozen = next(one for one in reversed(MESSAGES) if one.topic == '/odom')
+    bench.node.create_timer(0.02, lambda: bench.publisher('/odom').publish(frozen.payload))
+    assert bench.wait_for(lambda: heard[-2:] == ['tracking', 'dead_reckoning'])
+
+
 def test_a_node_that_is_killed_on_a_grid_goes_on_from_its_state_file(bench, tmp_path):
     simulation = detections_drive(11.0, poles=GRID, reach=10.0)
     case, messages, state = write_case(tmp_path / 'case', simulation), list(simulation.messages()), tmp_path / 'state'
@@ -99,6 +108,7 @@ def test_the_map_is_changed_while_running_and_a_bad_one_refused(bench, case, tmp
     refused = set_map(tmp_path / 'bad.csv')
     assert not refused.successful
     assert 'line 2' in refused.reason
+    assert 'cannot read' in set_map('~nobody-here/map.csv').reason
     kept = bench.call(GetParameters, 'localizer_node/get_parameters', names=['map_file']).values[0].string_value
     assert kept.endswith('landmarks.csv')
     bench.play(during(messages, 0, 3))

@@ -26,7 +26,7 @@ class Bank:
 
     def __init__(self, stamp: float, starts: Sequence[Start]) -> None:
         self.hypotheses = [Hypothesis(math.log(chance), belief, {}) for chance, belief in sorted(starts, reverse=True)]
-        self.elsewhere = Elsewhere(math.log(max(1 - sum(start.chance for start in starts), 1e-9)), stamp)
+        self.elsewhere = Elsewhere(math.log(max(1 - sum(start.chance for start in starts), 1e-9)), stamp, is_jump=False)
         self._updated = stamp
 
     def predict(self, leg: Belief) -> None:

@@ -18,6 +18,7 @@ class Elsewhere(NamedTuple):
     since: float  # the likeliest time of the jump: only features seen from then on tell where the vehicle is
     log_unfound: float = 0.0  # the share of the weight that the last search left to it
     unmapped_share: float = UNMAPPED_SHARE  # as known before the jump
+    is_jump: bool = True  # else it is the doubt about a start, of which continuity tells nothing
 
     @property
     def log_chance(self) -> float:
@@ -33,13 +34,13 @@ class Elsewhere(NamedTuple):
         earlier, just_now = self.log_weight, math.log(HAZARD * max(seconds, 1e-3)) + continuity.surprise
         for last_seen, familiarity in continuity.seen_again:
             just_now -= familiarity
-            if last_seen < self.since:
+            if last_seen < self.since and self.is_jump:
                 earlier -= familiarity
         rival = earlier + max(self.log_unfound, 0.0)
         if just_now > rival:
             return Elsewhere(log_sum([just_now, earlier + self.log_unfound]), stamp, 0.0, unmapped_share)
         merged = earlier + math.log1p(math.exp(just_now - rival))
-        return Elsewhere(merged, self.since, self.log_unfound, self.unmapped_share)
+        return Elsewhere(merged, self.since, self.log_unfound, self.unmapped_share, self.is_jump)
 
 
 def log_sum(terms: list[float]) -> float:

@@ -80,7 +80,7 @@ class Relocalizer:
             labels = _labels(features, dict(pairs), share, sensor, landmarks)
             last_fix = max(features[index].viewpoint.stamp for index, _ in pairs) if pairs else -math.inf
             hypotheses.append(Hypothesis(none_mapped + log_weight, belief, labels, share, False, last_fix))
-        return Found(state.time, elsewhere.since, state.reckoning, hypotheses, log_sum(unfound))
+        return Found(state.time, elsewhere.since, landmarks, state.reckoning, hypotheses, log_sum(unfound))
 
 
 def _labels(

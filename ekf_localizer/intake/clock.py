@@ -95,7 +95,7 @@ class Clock:
             if advance == math.inf:
                 self._admitted.add(source)
             else:
-                source.span, source.last_advance = source.span + advance, advance
+                source.span += advance
                 source.period += (min(advance, 3 * period) - period) / PERIOD_MEMORY if period else advance
             source.newest_admitted, source.last_payload, source.last_arrival = stamp, payload, arrival
         self._deliver(source, stamp, payload)
@@ -141,7 +141,13 @@ class Clock:
         was_led = any(source.leads for source in self._admitted)
         is_false_start = bool(leading) and not was_led
         own = [one for one in run if one.source is witness]
-        if witness in self._admitted and (step := step_size(own, self._first_stamp, self._history_length)):
+        # One input's stamps that go back a little, beside others that do not, are its own fault.
+        is_alone = len(own) == len(run) and len(self._admitted) > 1 and 0 < self.now - start <= self._history_length
+        if (
+            witness in self._admitted
+            and not is_alone
+            and (step := step_size(own, self._first_stamp, self._history_length))
+        ):
             self._step(step)
             held = [one._replace(stamp=one.stamp - step) for one in held]
         elif not self._admitted or is_false_start or start < self.now - self._history_length:

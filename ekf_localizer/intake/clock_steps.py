@@ -64,8 +64,6 @@ def step_size(run: Sequence[Message], first_stamp: float, history_length: float)
     jump = first.stamp - source.newest_admitted - source.period
     if not source.period or abs(jump) < SMALLEST_STEP:
         return None
-    if 0 < -jump < source.last_advance + SMALLEST_STEP:
-        return None  # it was the last stamp that ran ahead
     has_carried_on = _has_carried_on(first, jump)
     if jump > 0:
         # The recorder or the player waits out a gap, and not a step.

@@ -32,7 +32,7 @@ class Input:
         self.advice: dict[str, str] = {}
         self.last_stamp = math.nan
         self.newest_admitted = -math.inf
-        self.span = self.delay_sum = self.period = self.last_advance = 0.0
+        self.span = self.delay_sum = self.period = 0.0
         self.last_arrival, self.last_payload = 0.0, b''  # of the newest admitted
 
     def drop(self, why: Rejected) -> None:

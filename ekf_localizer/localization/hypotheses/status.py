@@ -11,7 +11,7 @@ from ekf_localizer.localization.measurements import DEAD_RECKONING, INITIALIZING
 from ekf_localizer.localization.pose_filter import Belief, blended
 
 SURE, COVERED, LIKELY, UNLIKELY = 0.99, 0.95, 0.5, 0.05  # chances that it is right
-PROVEN = 0.999  # the first time: a search is tried again and again, and each try is a chance to err
+RULED_OUT = math.log(1e-3)  # for elsewhere: a search is tried again and again, and each try is a chance to err
 WIDEST_TRACKING = RIGHT_WITHIN**2 / (-2 * math.log(1 - SURE))  # m²
 FIX_LIFETIME = 1.0  # s
 ANYWHERE = 10.0**2, math.pi**2 / 3  # variances of position and heading that stand for elsewhere
@@ -31,8 +31,7 @@ class Consensus(NamedTuple):
     def status(self, now: float) -> str:
         if self.chance < (UNLIKELY if self.is_trusted else LIKELY):
             return LOST
-        is_sure = self.chance >= (SURE if self.is_trusted else PROVEN)
-        if is_sure and now - self.last_fix <= FIX_LIFETIME and self.belief.major_variance < WIDEST_TRACKING:
+        if self.chance >= SURE and now - self.last_fix <= FIX_LIFETIME and self.belief.major_variance < WIDEST_TRACKING:
             return TRACKING
         return DEAD_RECKONING if self.is_trusted else INITIALIZING
 
@@ -48,7 +47,7 @@ def consensus(bank: Bank, published: Consensus | None) -> Consensus | None:
         leader, shares = cluster[0], [math.exp(one.log_weight) for one in cluster]
         belief, chance = blended(shares, [one.belief for one in cluster]), sum(shares)
         is_trusted = any(one.is_trusted for one in cluster)
-    if bank.hypotheses and (is_trusted or chance >= PROVEN):
+    if bank.hypotheses and (is_trusted or (chance >= SURE and bank.elsewhere.log_chance < RULED_OUT)):
         return Consensus(belief, chance, is_trusted, leader.last_fix, leader.matches, leader.ambiguous)
     return published and published._replace(chance=_chance(backers(bank, published.belief)), matches=(), ambiguous=0)
 

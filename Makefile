@@ -15,7 +15,7 @@ export OPENBLAS_NUM_THREADS ?= 1
 
 setup: $(READY)
 
-$(READY): setup.py $(wildcard requirements/*.txt) scripts/setup.sh scripts/build_tf2_msgs.py
+$(READY): setup.py $(wildcard requirements/*.txt) scripts/setup.sh scripts/build_messages.py
 	bash scripts/setup.sh $(VENV) $(PYTHON) $(PINS)
 	touch $@
 

@@ -12,7 +12,7 @@
       flip_doppler: false   # true if approaching objects read positive
     clusters:
       gap: 0.4              # m
-      max_size: 8.0         # m; longer things are walls
+      max_size: 20.0         # m; longer things are walls
     tracks:
       coast_time: 0.45      # s
       memory_time: 2.0      # s

@@ -136,9 +136,9 @@ def _conclude(
         summary['warnings'].append("No track ever lies on the truth. It must be in header time and the tracks' frame.")
     summary['verdict'] = verdict
     if not options.no_report:
-        from ekf_localizer.reports.tracking import tracking_page
+        from ekf_localizer.reports.tracking import BOX_COLUMNS, tracking_page
 
         nis = np.array(taken.nis_log).reshape(-1, 3)
-        page = tracking_page(options.recording, summary, read_tracks(folder / TRACKS), nis, truth, errors)
+        page = tracking_page(options.recording, summary, read_tracks(folder / TRACKS, BOX_COLUMNS), nis, truth, errors)
         (folder / common.REPORT).write_text(page, encoding='utf-8')
     common.conclude(folder, options, summary)

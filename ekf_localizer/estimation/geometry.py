@@ -55,6 +55,11 @@ def placed(pose: Pose, points: Array) -> Array:
     return points @ rotation(pose[2]).T + pose[:2]
 
 
+def box_corners(x: float, y: float, yaw: float, length: float, width: float) -> Array:
+    """Five, so that a line through them is closed."""
+    return placed((x, y, yaw), np.array([[1, 1], [-1, 1], [-1, -1], [1, -1], [1, 1]]) * [length / 2, width / 2])
+
+
 def ellipse(var_x: float, var_y: float, cov_xy: float) -> tuple[float, float, float]:
     """The half axes and the direction of the ellipse that holds 95% of a Gaussian."""
     middle, spread = (var_x + var_y) / 2, math.hypot((var_x - var_y) / 2, cov_xy)

@@ -18,11 +18,17 @@ class Port(NamedTuple):
     topic: str
     kind: str
     role: str
+    other_kinds: tuple[str, ...] = ()  # that the topic may have instead
+
+    @property
+    def kinds(self) -> tuple[str, ...]:
+        return self.kind, *self.other_kinds
 
 
 class Input:
     def __init__(self, port: Port, timing: TimingSettings, handle: Callable[[float, bytes], None]) -> None:
         self.port = port
+        self.kind = port.kind  # of the messages that come
         self.handle = handle
         self.leads = port.role == MOTION  # its stamps define the time
         self.time_offset, self.use_arrival_time = timing.time_offset, timing.use_arrival_time

@@ -106,6 +106,12 @@ class Mounts:
             yaw_rate,
         )
 
+    def planar_pose_in(self, parent: str, frame: str) -> Pose | None:
+        """Of one frame in another, where static transforms join the two."""
+        (root, in_root), (parent_root, parent_in_root) = self._in_root(frame), self._in_root(parent)
+        pose = np.linalg.solve(parent_in_root, in_root)
+        return Mount.of(pose[:3, 3], pose[:3, :3]).planar if root == parent_root else None
+
     def root(self) -> str:
         """The top of base_link's static tree: the only frame of it that may be given a parent."""
         return self._in_root(self.base_frame)[0]

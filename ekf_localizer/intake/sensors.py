@@ -13,10 +13,11 @@ from ekf_localizer.intake.mounts import Mount
 from ekf_localizer.perception.frames import Cloud, Scan
 from ekf_localizer.settings.common import LidarSettings
 from ekf_localizer.settings.tracker import RadarSettings
-from ekf_localizer.wire import decode
+from ekf_localizer.wire import decode, detections, kinds
 
 INTENSITY_FIELDS = ('intensity', 'intensities', 'i', 'reflectivity')
 DOPPLER_FIELDS = ('range_rate', 'doppler_velocity', 'radial_speed', 'radial_velocity', 'doppler', 'velocity', 'v')
+LARGEST_BOX = 100.0  # m
 LONGEST_SWEEP = 1.0  # s
 NOTHING = np.zeros(0, np.float32)
 
@@ -40,7 +41,7 @@ def read_cloud(payload: bytes, mount: Mount, settings: LidarSettings) -> Cloud:
     fields = decode.point_cloud(payload)
     intensities = next((fields[name] for name in INTENSITY_FIELDS if name in fields), NOTHING)
     band = settings.min_height - mount.z, settings.max_height - mount.z
-    return Cloud(*_coordinates(fields), intensities, _delays(fields), mount.rotation, band)
+    return Cloud(*_coordinates(fields), intensities, _delays(fields), mount.rotation, band, mount.z)
 
 
 def _coordinates(fields: dict[str, Array]) -> tuple[Array, Array, Array]:
@@ -66,6 +67,28 @@ def read_positions(payload: bytes, mount: Mount) -> list[tuple[float, float]]:
         if abs(x) < far and abs(y) < far:
             found.append((xx * x + xy * y + xz * z, yx * x + yy * y + yz * z))
     return found
+
+
+def read_boxes(payload: bytes, kind: str) -> Array:
+    """Rows of x, y, z, length, width, height and yaw, from a Detection3DArray or a PoseArray. Unknown sizes are 0."""
+    if kind == kinds.BOXES:
+        boxes = detections.boxes(payload)
+        boxes[~((boxes[:, 3:6] >= 0) & (boxes[:, 3:6] < LARGEST_BOX)).all(axis=1), 3:] = 0.0
+    else:
+        positions = decode.positions(payload)
+        boxes = np.zeros((len(positions), 7))
+        boxes[:, :3] = np.reshape(positions, (-1, 3))
+    boxes[~(abs(boxes[:, 2]) < limits.SENSOR_RANGE), 2] = 0.0
+    return boxes[(abs(boxes[:, :2]) < limits.COORDINATE).all(axis=1)]
+
+
+def levelled_boxes(boxes: Array, mount: Mount) -> Array:
+    """Along base_link's axes. A box is taken to stand upright in its sensor's frame."""
+    rotation, turned = np.array(mount.rotation), boxes.copy()
+    turned[:, :3] = boxes[:, :3] @ rotation.T
+    ahead, left = rotation[:2, :2] @ [np.cos(boxes[:, 6]), np.sin(boxes[:, 6])]
+    turned[:, 6] = np.arctan2(left, ahead)
+    return turned
 
 
 def doppler_field(fields: dict[str, Array], chosen: str = '') -> str | None:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections import defaultdict
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -16,21 +17,24 @@ from ekf_localizer.intake.doppler_check import DopplerCheck
 from ekf_localizer.intake.inputs import LIDAR, MOTION, RADAR, Port
 from ekf_localizer.intake.intake import Intake
 from ekf_localizer.intake.mounts import IDENTITY, Mount
-from ekf_localizer.perception.frames import Cloud, LidarFrame
+from ekf_localizer.perception import radar_returns
+from ekf_localizer.perception.frames import LidarFrame
 from ekf_localizer.perception.objects import ObjectDetector
 from ekf_localizer.settings.tracker import TrackerSettings
 from ekf_localizer.tracking.ego_motion import STANDING, EgoMotion, EgoState
-from ekf_localizer.tracking.frames import Frame, PositionFrame, RadarFrame
+from ekf_localizer.tracking.frames import Frame, PositionFrame, RadarFrame, as_pairs
 from ekf_localizer.tracking.models import radar_model
+from ekf_localizer.tracking.outline_frame import OutlineFrame
 from ekf_localizer.tracking.track_table import View
 from ekf_localizer.wire import decode, kinds
 
 ODOM = Port('odom', kinds.ODOMETRY, MOTION)
-DETECTIONS = Port('object_detections', kinds.POSE_ARRAY, LIDAR)
+DETECTIONS = Port('object_detections', kinds.POSE_ARRAY, LIDAR, (kinds.BOXES,))
 SCAN = Port('scan', kinds.SCAN, LIDAR)
 POINTS = Port('points', kinds.CLOUD, LIDAR)
 RADAR_CLOUD = Port('radar', kinds.CLOUD, RADAR)
 RADAR_SCAN = Port('radar_scan', kinds.RADAR_SCAN, RADAR)
+MOST_SENSORS = 32
 FASTEST_TURN = 20.0  # rad/s
 NO_ODOMETRY = (
     'There is no odometry at the time of these detections. Check the odom topic and its stamps; '
@@ -73,7 +77,8 @@ class TrackerIntake(Intake[TrackerSettings]):
     def _start_over(self) -> None:
         self._restart()
         self.frame = ''  # that the tracks are published in
-        self._detector = ObjectDetector()
+        self._detectors: defaultdict[int, ObjectDetector] = defaultdict(ObjectDetector)
+        self._sources: dict[tuple[str, str], int] = {}
         self._ego: EgoMotion | None = None
         self._fixed_sensor: FixedSensor | None = None
 
@@ -97,44 +102,63 @@ class TrackerIntake(Intake[TrackerSettings]):
             self.inputs[ODOM.topic].drop(Rejected('bad_odometry', advice))
 
     def _on_detections(self, stamp: float, payload: bytes) -> None:
-        ego, mount = self._ego_at(stamp), self._mount(payload, LIDAR)
-        origin = _sensor_state(ego, mount)
-        positions = placed(
-            (origin[0], origin[1], ego.pose[2]), np.reshape(sensors.read_positions(payload, mount), (-1, 2))
-        )
-        self._take_frame(PositionFrame(stamp, positions, self._lidar_noise(), origin), ego)
+        ego, boxes = self._ego_at(stamp), sensors.read_boxes(payload, self.inputs[DETECTIONS.topic].kind)
+        in_odometry = self.mounts.planar_pose_in(self.frame, decode.frame_of(payload)) if self._ego else None
+        if in_odometry is None:
+            mount = self._mount(payload, LIDAR)
+            origin, boxes = _sensor_state(ego, mount), sensors.levelled_boxes(boxes, mount)
+            frame = origin[0], origin[1], ego.pose[2]
+        else:
+            origin, frame = _sensor_state(ego, IDENTITY), compose(inverse(ego.frame_in_odometry), in_odometry)
+        positions = placed(frame, boxes[:, :2])
+        is_near = np.hypot(*(positions - origin[:2]).T) < limits.SENSOR_RANGE
+        shapes = (boxes[is_near, 3:] + (0, 0, 0, frame[2])) if boxes[:, 3:5].any() else None
+        source, R = self._source(LIDAR, payload), self._lidar_noise()
+        self._take_frame(PositionFrame(stamp, positions[is_near], R, origin, ego.pose[2], source, boxes=shapes), ego)
 
     def _on_scan(self, stamp: float, payload: bytes) -> None:
         ego, mount = self._ego_at(stamp), self._mount(payload, LIDAR)
-        self._take_points(stamp, sensors.read_scan(payload, mount), ego, mount)
+        self._take_points(stamp, sensors.read_scan(payload, mount), ego, mount, self._source(LIDAR, payload))
 
     def _on_cloud(self, stamp: float, payload: bytes) -> None:
         ego, mount = self._ego_at(stamp), self._mount(payload, LIDAR)
-        self._take_points(stamp, sensors.read_cloud(payload, mount, self.settings.lidar), ego, mount)
+        self._take_points(
+            stamp, sensors.read_cloud(payload, mount, self.settings.lidar), ego, mount, self._source(LIDAR, payload)
+        )
 
     def _on_radar_cloud(self, stamp: float, payload: bytes) -> None:
         ego, mount = self._ego_at(stamp), self._mount(payload, RADAR)
-        self._take_radar(stamp, sensors.read_radar_cloud(payload, mount, self.settings.radar), ego, mount)
+        self._take_radar(
+            stamp,
+            sensors.read_radar_cloud(payload, mount, self.settings.radar),
+            ego,
+            mount,
+            self._source(RADAR, payload),
+        )
 
     def _on_radar_scan(self, stamp: float, payload: bytes) -> None:
         ego, mount = self._ego_at(stamp), self._mount(payload, RADAR)
-        self._take_radar(stamp, sensors.read_radar_scan(payload, mount, self.settings.radar), ego, mount)
-
-    def _take_points(self, stamp: float, points: LidarFrame, ego: EgoState, mount: Mount) -> None:
-        origin = _sensor_state(ego, mount)
-        sensor, motion = (origin[0], origin[1], ego.pose[2]), (complex(*origin[2:]), ego.twist[2])
-        found = self._detector.detect(
-            stamp, points.sweep(), isinstance(points, Cloud), sensor, motion, self.settings.clusters
+        self._take_radar(
+            stamp,
+            sensors.read_radar_scan(payload, mount, self.settings.radar),
+            ego,
+            mount,
+            self._source(RADAR, payload),
         )
-        limits.check_count(len(found.sizes), limits.DETECTIONS, 'objects')
-        frame = PositionFrame(
-            stamp, found.positions, self._lidar_noise(), origin, 0, found.sizes, found.is_cut, found.has_moved
-        )
-        self._take_frame(frame, ego)
 
-    def _take_radar(self, stamp: float, returns: Array, ego: EgoState, mount: Mount) -> None:
+    def _take_points(self, stamp: float, points: LidarFrame, ego: EgoState, mount: Mount, source: int) -> None:
+        origin, heading = _sensor_state(ego, mount), ego.pose[2]
+        sensor, motion = (origin[0], origin[1], heading), (complex(*origin[2:]), ego.twist[2])
+        outlines, space = self._detectors[source].detect(stamp, points, sensor, motion, self.settings.clusters)
+        limits.check_count(len(outlines.axis), limits.DETECTIONS, 'objects')
+        z, R = as_pairs(space.origin + outlines.centres()), self._lidar_noise()
+        self._take_frame(OutlineFrame(stamp, z, R, origin, heading, source, outlines=outlines, space=space), ego)
+
+    def _take_radar(self, stamp: float, returns: Array, ego: EgoState, mount: Mount, source: int) -> None:
+        returns = radar_returns.gathered(returns, self.settings.radar.merge_distance)
         returns[:, 1] += ego.pose[2]
-        frame = RadarFrame(stamp, returns, radar_model.noise(self.settings.radar), _sensor_state(ego, mount))
+        R, origin = radar_model.noise(self.settings.radar), _sensor_state(ego, mount)
+        frame = RadarFrame(stamp, returns, R, origin, ego.pose[2], source)
         self.doppler_check.add(frame)
         self._take_frame(frame, ego)
 
@@ -146,6 +170,13 @@ class TrackerIntake(Intake[TrackerSettings]):
             axes = np.array(mount.rotation)[:2, :2].T
             view = View(axes, -axes @ (mount.x, mount.y))
         self._take(frame, view)
+
+    def _source(self, role: str, payload: bytes) -> int:
+        """Each frame of a role is a sensor of its own. Any beyond the limit share the last number."""
+        key = role, decode.frame_of(payload)
+        if key not in self._sources and len(self._sources) < MOST_SENSORS:
+            self._sources[key] = len(self._sources)
+        return self._sources.get(key, MOST_SENSORS)
 
     def _lidar_noise(self) -> Array:
         return np.eye(2) * self.settings.lidar.position_std**2

@@ -73,6 +73,7 @@ class Cloud(NamedTuple):
     delays: Array  # may be empty
     rotation: Matrix  # of the sensor in base_link
     height_band: tuple[float, float]  # relative to the sensor
+    mount_height: float
 
     def valid_intensities(self) -> Array:
         # A sample tells the background's brightness as well as the whole cloud does.
@@ -85,7 +86,7 @@ class Cloud(NamedTuple):
         with np.errstate(invalid='ignore', over='ignore'):
             x, y, z = (np.array(axis[chosen], np.float32) for axis in (self.x, self.y, self.z))
             delays = self.delays[chosen] if len(self.delays) else self.delays
-            if not self._is_one_plane():
+            if not self.is_one_plane():
                 up = self.rotation[2]
                 height = up[0] * x + up[1] * y + up[2] * z
                 kept = ((height >= self.height_band[0]) & (height <= self.height_band[1])).nonzero()[0]
@@ -96,7 +97,15 @@ class Cloud(NamedTuple):
         bearings = np.arctan2(left[valid], ahead[valid])
         return _nearest_surface(bearings, ranges[valid], delays[valid] if len(delays) else delays)
 
-    def _is_one_plane(self) -> bool:
+    def levelled(self, max_range: float) -> tuple[Array, Array, Array, Array, Array]:
+        """The valid points' x, y and z along base_link's axes, their ranges in the plane, and their delays if any."""
+        with np.errstate(invalid='ignore', over='ignore'):
+            x, y, z = np.array(self.rotation, np.float32) @ np.array([self.x, self.y, self.z], np.float32)
+            ranges = np.sqrt(x * x + y * y)
+            valid = ((ranges > NEAREST_CLOUD_POINT) & (ranges < max_range) & (abs(z) < max_range)).nonzero()[0]
+        return x[valid], y[valid], z[valid], ranges[valid], self.delays[valid] if len(self.delays) else self.delays
+
+    def is_one_plane(self) -> bool:
         """A planar scan sent as a cloud has no ground in it, at whatever height the sensor sits."""
         sample = self.z[:: len(self.z) // 512 | 1]
         return not (abs(sample) > 1e-6).any()

@@ -26,6 +26,8 @@ def replay(
     """Returns the bag's topic for each port that was fed."""
     topics = choose_topics(bag, [source.port for source in intake.inputs.values()], remaps, needed, excluded)
     sources = {topic: intake.inputs[port] for port, topic in topics.items()}
+    for topic, source in sources.items():
+        source.kind = bag.topics[topic].kind
     # Mounts hold for the whole drive, wherever in the bag they were recorded.
     if STATIC.topic in topics:
         static = sources.pop(topics[STATIC.topic])

@@ -55,15 +55,16 @@ def _remapped(bag: Bag, port: Port, name: str) -> str:
     topic = find_topic(bag, name)
     if topic is None:
         raise UserError(f'--remap {port.topic}:={name}: there are no messages on that topic. {bag.listing()}')
-    if bag.topics[topic].kind != port.kind:
-        raise UserError(f'--remap {port.topic}:={name}: it is a {bag.topics[topic].kind}, but a {port.kind} is needed.')
+    if bag.topics[topic].kind not in port.kinds:
+        needed = ' or '.join(port.kinds)
+        raise UserError(f'--remap {port.topic}:={name}: it is a {bag.topics[topic].kind}, but a {needed} is needed.')
     return topic
 
 
 def _by_default(bag: Bag, ports: list[Port], excluded: set[str]) -> dict[str, str]:
     """The topics of the ports' own names, as a node would hear them; else the only suitable one of a type."""
     named = {port: find_topic(bag, port.topic) for port in ports}
-    chosen = {port.topic: topic for port, topic in named.items() if topic and bag.topics[topic].kind == port.kind}
+    chosen = {port.topic: topic for port, topic in named.items() if topic and bag.topics[topic].kind in port.kinds}
     if chosen:
         return chosen
     # An unnamed PoseArray could hold anything, so raw sensors come first.
@@ -84,8 +85,10 @@ def _by_default(bag: Bag, ports: list[Port], excluded: set[str]) -> dict[str, st
 
 def _is_suitable(bag: Bag, topic: str, port: Port) -> bool:
     kind, count = bag.topics[topic]
-    if kind != port.kind or not count or any(word in topic.lower() for word in NOT_MEASURED):
+    if kind not in port.kinds or not count or any(word in topic.lower() for word in NOT_MEASURED):
         return False
+    if kind == kinds.BOXES:
+        return not topic.endswith('/objects')  # the tracker's own
     if kind == kinds.TRANSFORMS:
         return topic.endswith('tf_static')
     try:

@@ -8,13 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from ekf_localizer.estimation.geometry import CHI2_95, Array
+from ekf_localizer.estimation.geometry import CHI2_95, Array, box_corners
 from ekf_localizer.reports import plots
 from ekf_localizer.reports.page import Page
 from ekf_localizer.results.track_truth import TrackErrors
 from ekf_localizer.tracking.frames import SENSOR_NAMES
 
 MOST_DRAWN = 300
+BOX_COLUMNS = 'yaw', 'length', 'width'
 MOST_LABELLED = 30
 MOVING_SPEED = 0.5  # m/s, in the median
 COLOURS = (plots.BLUE, plots.RED, plots.GREEN, plots.ORANGE, plots.PURPLE)
@@ -46,11 +47,17 @@ def tracking_page(
     truth: Array | None,
     errors: TrackErrors | None,
 ) -> str:
-    """`tracks` and `truth` have rows of t, id, x, y, vx, vy, and `nis` of t, sensor, NIS."""
+    """`tracks` and `truth` have rows of t, id, x, y, vx, vy, and `nis` of t, sensor, NIS.
+
+    `tracks` also has BOX_COLUMNS.
+    """
     page = Page('track', recording, summary)
     if len(tracks):
         start = tracks[:, 0].min()
-        page.section('Tracks from above', f'Movers are lines that end at their id. At most {MOST_DRAWN} are drawn.')
+        page.section(
+            'Tracks from above',
+            f'Movers are lines that end at their id and their last box. At most {MOST_DRAWN} are drawn.',
+        )
         figure, axes = plots.plan_view()
         movers = draw_tracks(axes, tracks, truth)
         plots.legend(axes)
@@ -70,18 +77,25 @@ def draw_tracks(axes: Any, tracks: Array, truth: Array | None) -> list[Array]:
     by_id = tracks[np.argsort(tracks[:, 1], kind='stable')]
     each = sorted(np.split(by_id, np.flatnonzero(np.diff(by_id[:, 1])) + 1), key=len, reverse=True)
     moves = [np.median(np.hypot(rows[:, 4], rows[:, 5])) > MOVING_SPEED or len(each) == 1 for rows in each]
-    standing = np.array([np.median(rows[:, 2:4], axis=0) for rows, is_mover in zip(each, moves) if not is_mover])
+    standing = np.array([rows[len(rows) // 2] for rows, is_mover in zip(each, moves) if not is_mover])
     movers = [plots.thinned(rows, 1500) for rows, is_mover in zip(each, moves) if is_mover][:MOST_DRAWN]
     if truth is not None:
         axes.plot(*plots.thinned(truth, 20_000)[:, 2:4].T, '.', markersize=4, color='#d5dae0', label='truth')
     if len(standing):
-        axes.plot(*standing.T, 's', markersize=3, color=plots.GREY, label='standing')
+        axes.plot(*standing[:, 2:4].T, 's', markersize=2, color=plots.GREY, label='standing')
+        _draw_boxes(axes, standing[:MOST_DRAWN], plots.GREY, 0.5)
     for number, rows in enumerate(movers):
         colour = COLOURS[number % len(COLOURS)]
         axes.plot(*rows[:, 2:4].T, color=colour, linewidth=1.2, label=None if number else 'moving')
+        _draw_boxes(axes, rows[-1:], colour, 1.0)
         if number < MOST_LABELLED:
             plots.label(axes, f'{rows[0, 1]:.0f}', rows[-1, 2:4], colour)
     return movers
+
+
+def _draw_boxes(axes: Any, rows: Array, colour: str, line_width: float) -> None:
+    for _, _, x, y, _, _, yaw, length, width in rows[rows[:, 7] > 0].tolist():
+        axes.plot(*box_corners(x, y, yaw, length, width).T, color=colour, linewidth=line_width)
 
 
 def _speeds(page: Page, movers: list[Array], start: float) -> None:

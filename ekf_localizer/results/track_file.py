@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import heapq
 import itertools
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
@@ -19,6 +20,8 @@ FORMATS = {
     'size': '%.2f',
     'moving': '%d',
     'coasting': '%d',
+    **dict.fromkeys(('length', 'width', 'height'), '%.2f'),
+    'yaw': '%.4f',
 }
 ROW = ','.join(FORMATS.values()) + '\n'
 
@@ -55,8 +58,10 @@ class TrackWriter:
             self._file.write(heapq.heappop(self._waiting)[2])
 
 
-def read_tracks(path: Path) -> Array:
-    """Rows of t, id, x, y, vx, vy."""
+def read_tracks(path: Path, more: Sequence[str] = ()) -> Array:
+    """Rows of t, id, x, y, vx, vy, and then the columns named in `more`."""
     with path.open(encoding='ascii') as file:
-        next(file)
-        return np.fromiter((float(cell) for line in file for cell in line.split(',', 6)[:6]), float).reshape(-1, 6)
+        header = next(file).rstrip().split(',')
+        columns = [*range(6), *map(header.index, more)]
+        rows = (line.split(',') for line in file)
+        return np.fromiter((float(row[column]) for row in rows for column in columns), float).reshape(-1, len(columns))

@@ -6,6 +6,7 @@ import gc
 import time
 import traceback
 from collections.abc import Callable
+from typing import Any
 
 from rclpy.clock import Clock, ClockType
 from rclpy.node import Node
@@ -39,18 +40,14 @@ class EngineNode(Node):
         self._ticks = 0
 
     def connect(self, intake: Intake, needed: list[tuple[str, ...]]) -> None:
-        topics = {}
+        self._intake, topics = intake, {}
+        self._listeners: dict[Input, Any] = {}
         for source in intake.inputs.values():
-            kind, receive = message_class(source.port.kind), self._receiver(intake, source)
-            if kind is None:
-                continue
-            qos = best_effort(QUEUE_DEPTHS.get(source.port.kind, QUEUE_DEPTH))
-            topics[source.port.topic] = self.create_subscription(
-                kind, source.port.topic, receive, qos, raw=True
-            ).topic_name
-            if source.port == STATIC:
-                # Beside the plain subscription, which hears bridges and players that do not latch.
-                self.create_subscription(kind, STATIC.topic, receive, LATCHED, raw=True)
+            if message_class(source.kind) is not None:
+                topics[source.port.topic] = self._subscribe(source)
+        # Beside the plain subscription, which hears bridges and players that do not latch.
+        on_static = self._receiver(intake, intake.inputs[STATIC.topic])
+        self.create_subscription(message_class(STATIC.kind), STATIC.topic, on_static, LATCHED, raw=True)
         intake.clock.watch_system_clock(lambda: time.time() - time.monotonic())
         self._monitor = InputMonitor(intake, topics, needed, time.monotonic())
         self._diagnostics = Diagnostics(self)
@@ -62,6 +59,24 @@ class EngineNode(Node):
 
     def markers(self) -> list[Marker]:
         raise NotImplementedError
+
+    def _subscribe(self, source: Input) -> str:
+        qos, receive = best_effort(QUEUE_DEPTHS.get(source.kind, QUEUE_DEPTH)), self._receiver(self._intake, source)
+        self._listeners[source] = self.create_subscription(
+            message_class(source.kind), source.port.topic, receive, qos, raw=True
+        )
+        return self._listeners[source].topic_name
+
+    def _follow_publishers(self) -> None:
+        """A node can hear one type on a topic. Where an input may have several, its publishers decide."""
+        for source, listener in list(self._listeners.items()):
+            if source.port.other_kinds and not source.received:
+                offered = {one.topic_type for one in self.get_publishers_info_by_topic(listener.topic_name)}
+                usable = [kind for kind in source.port.kinds if kind in offered and message_class(kind)]
+                if usable and source.kind not in usable:
+                    self.destroy_subscription(listener)
+                    source.kind = usable[0]
+                    self._subscribe(source)
 
     def _receiver(self, intake: Intake, source: Input) -> Callable[[bytes], None]:
         def receive(payload: bytes) -> None:
@@ -79,6 +94,7 @@ class EngineNode(Node):
             self._markers.publish(MarkerArray(markers=self.markers()))
         self._ticks += 1
         if self._ticks % TICKS_PER_REPORT == 0:
+            self._follow_publishers()
             now = time.monotonic()
             inputs = list(self._monitor.reports(now))
             self._diagnostics.publish([self.report(self._monitor.is_all_silent(now)), *inputs], now)

@@ -11,7 +11,7 @@ from geometry_msgs.msg import Point
 from std_msgs.msg import ColorRGBA
 from visualization_msgs.msg import Marker
 
-from ekf_localizer.estimation.geometry import Array, compose, ellipse
+from ekf_localizer.estimation.geometry import Array, box_corners, compose, ellipse
 from ekf_localizer.localization.landmarks.landmark_map import LandmarkMap
 from ekf_localizer.localization.measurements import LOST, TRACKING, Estimate, ScanResult
 
@@ -48,6 +48,12 @@ def _ellipse_lines(x: float, y: float, var_x: float, var_y: float, cov_xy: float
     turns = (math.tau * side / ELLIPSE_SIDES for side in range(ELLIPSE_SIDES + 1))
     corners = (compose((x, y, angle), (major * math.cos(turn), minor * math.sin(turn), 0.0)) for turn in turns)
     return [corner for side in pairwise(corners) for corner in side]
+
+
+def _box_edges(x: float, y: float, yaw: float, length: float, width: float, height: float) -> list[Place]:
+    corners = box_corners(x, y, yaw, length, width).tolist()
+    edges: list[Place] = [(*corner, z) for z in {0.0, height} for side in pairwise(corners) for corner in side]
+    return edges + [(*corner, z) for corner in corners[1:] for z in (0.0, height) if height]
 
 
 def _replacing_all(markers: list[Marker]) -> list[Marker]:
@@ -94,6 +100,13 @@ def tracker_markers(frame: str, tracks: Array) -> list[Marker]:
         )
         for namespace, colour, moves in (('standing', GREY, 0), ('moving', ORANGE, 1))
     ]
+    for namespace, colour, moves in (('standing_boxes', GREY, 0), ('moving_boxes', ORANGE, 1)):
+        boxes = tracks[(tracks['moving'] == moves) & (tracks['size'] > 0)]
+        edges = [
+            end for box in boxes[['x', 'y', 'yaw', 'length', 'width', 'height']].tolist() for end in _box_edges(*box)
+        ]
+        markers.append(_marker(frame, namespace, Marker.LINE_LIST, 0.04, colour))
+        markers[-1].points = [Point(x=x, y=y, z=z) for x, y, z in edges]
     markers.append(_marker(frame, 'velocities', Marker.LINE_LIST, 0.06, ORANGE, arrows))
     markers.append(_marker(frame, 'covariances', Marker.LINE_LIST, 0.02, GREEN, ellipses))
     return _replacing_all(markers + _labels(frame, 'ids', ((str(name), (x, y)) for name, x, y in movers_first)))

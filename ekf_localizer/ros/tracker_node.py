@@ -13,10 +13,11 @@ from ekf_localizer.ros.engine_node import EngineNode, spin
 from ekf_localizer.ros.executables import ShouldStop
 from ekf_localizer.ros.markers import tracker_markers
 from ekf_localizer.ros.parameters import Parameters
+from ekf_localizer.ros.runtime import message_class
 from ekf_localizer.settings.parameter_file import NODE_NAMES
 from ekf_localizer.settings.tracker import TrackerSettings
 from ekf_localizer.tracking.track_table import TrackReport
-from ekf_localizer.wire import encode
+from ekf_localizer.wire import detections, encode, kinds
 
 
 class TrackerNode(EngineNode):
@@ -25,6 +26,8 @@ class TrackerNode(EngineNode):
         settings = Parameters(self, TrackerSettings(), lambda new, _: self._pipeline.retune(new)).settings
         self._pipeline: TrackerPipeline = TrackerPipeline(settings, self._publish)
         self._tracks = self.create_publisher(PointCloud2, 'tracks', 50)
+        boxes = message_class(kinds.BOXES)
+        self._objects = self.create_publisher(boxes, 'objects', 50) if boxes else None
         self.connect(self._pipeline.intake, needed_roles(settings))
 
     def report(self, is_silent: bool) -> Report:
@@ -36,6 +39,8 @@ class TrackerNode(EngineNode):
 
     def _publish(self, report: TrackReport) -> None:
         self._tracks.publish(encode.point_cloud(report.stamp, self._pipeline.intake.frame, report.tracks))
+        if self._objects and self._objects.get_subscription_count():
+            self._objects.publish(detections.of_tracks(report.stamp, self._pipeline.intake.frame, report.tracks))
 
 
 def run(should_stop: ShouldStop) -> None:

@@ -30,7 +30,7 @@ class RadarSettings(SensorSettings):
 class ClusterSettings:
     gap: float = number(0.4, 'm', 0.01, 10, 'Points farther apart than this belong to different objects.', live=True)
     min_points: float = number(2.0, '1', 1, 1000, 'Fewer points make no object.', live=True)
-    max_size: float = number(8.0, 'm', 0.1, 1000, 'A longer cluster is a wall, and is not tracked.', live=True)
+    max_size: float = number(20.0, 'm', 0.1, 1000, 'A longer cluster is a wall, and is not tracked.', live=True)
     max_range: float = number(60.0, 'm', 0.1, limits.SENSOR_RANGE, 'Farther clusters are ignored.', live=True)
 
 

@@ -29,8 +29,6 @@ KINDS = {
     '/odometry/filtered': kinds.ODOMETRY,
     '/initialpose': kinds.POSE_WITH_COVARIANCE,
 }
-RING_ELEVATIONS = -math.radians(15), math.radians(15)
-LIDAR_HEIGHT = 0.8  # m, of one with several rings
 
 
 class Recorded(NamedTuple):
@@ -58,6 +56,9 @@ class Rig:
     declared_mount: Pose | None = None  # what /tf_static says, if not the truth
     beams: int = 1081
     rings: int = 16
+    elevations: tuple[float, float] = -math.radians(15), math.radians(15)  # of the lowest ring and the highest
+    lidar_height: float = 0.8  # of one with rings
+    pitch: float = 0.0  # by which its clouds are turned, though tf does not say so
     field_of_view: float = 1.5 * math.pi
     sweep_time: float = 0.0
     reach: float = 25.0
@@ -89,7 +90,7 @@ class Simulation:
         mounts = {'laser': rig.declared_mount or rig.lidar_mount, 'imu_link': ORIGIN, 'radar': rig.radar_mount}
         links = [encode.planar_transform('base_link', frame, pose) for frame, pose in mounts.items()]
         if rig.lidar_topic == '/points':
-            links[0] = links[0]._replace(translation=(*links[0].translation[:2], LIDAR_HEIGHT))
+            links[0] = links[0]._replace(translation=(*links[0].translation[:2], rig.lidar_height))
         yield Recorded(self.epoch, '/tf_static', encode.transforms(self.epoch, links))
         sensors = enumerate((self._wheels, self._gyro, self._lidar, self._radar))
         streams = [sensor(np.random.default_rng([self.seed, number])) for number, sensor in sensors]
@@ -160,17 +161,20 @@ class Simulation:
         start, facing, _ = self._sensor(t, rig.lidar_mount)
         end, last_facing, _ = self._sensor(t + rig.sweep_time, rig.lidar_mount)
         directions = facing * np.exp(1j * (angles + share * cmath.phase(last_facing / facing)))
-        ranges, intensities = self.world.cast(t, start + share * (end - start), directions)
-        ranges = np.where(ranges < rig.reach, ranges + rig.range_bias + rng.normal(0, rig.range_std, rig.beams), np.inf)
+        origins, slopes = start + share * (end - start), np.tan(np.linspace(*rig.elevations, rig.rings))
+        if rig.lidar_topic == '/scan':
+            ranges, intensities = self.world.cast(t, origins, directions)
+        else:
+            ranges, intensities = self.world.cast_rings(t, origins, directions, rig.lidar_height, slopes)
+        ranges = np.where(
+            ranges < rig.reach, ranges + rig.range_bias + rng.normal(0, rig.range_std, ranges.shape), np.inf
+        )
         if rig.lidar_topic == '/scan':
             return driver_messages.scan(stamp, angles, rig.sweep_time, rig.reach, ranges, intensities)
-        slopes = np.tan(np.linspace(*RING_ELEVATIONS, rig.rings))[:, None]
-        to_ground = np.where(slopes < 0, LIDAR_HEIGHT / np.maximum(-slopes, 1e-9), np.inf)
-        level = np.minimum(ranges, to_ground)
-        level[level > rig.reach] = np.nan
-        columns = {'x': level * np.cos(angles), 'y': level * np.sin(angles), 'z': level * slopes}
-        columns['intensity'] = np.where(to_ground < ranges, 5.0, intensities)
-        columns['time'] = share * rig.sweep_time + 0 * slopes
+        ranges[np.isinf(ranges)] = np.nan
+        side_view = ranges * (np.cos(angles) + 1j * slopes[:, None]) * cmath.exp(1j * rig.pitch)
+        columns = {'x': side_view.real, 'y': ranges * np.sin(angles), 'z': side_view.imag, 'intensity': intensities}
+        columns['time'] = share * rig.sweep_time + 0 * slopes[:, None]
         return encode.point_cloud(
             stamp, 'laser', driver_messages.float_points(**{k: v.ravel() for k, v in columns.items()})
         )

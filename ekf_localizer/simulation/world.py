@@ -13,6 +13,8 @@ from ekf_localizer.estimation.geometry import Array
 
 Path: TypeAlias = Callable[[float], complex]  # a place for each time
 DULL, BRIGHT = 20.0, 200.0  # intensities
+GROUND = 5.0  # its intensity
+HALF_STEP, HIP, LEG_RADIUS, STRIDE_TIME = 0.3, 0.1, 0.06, 1.1  # m, m, m and s
 
 
 class Motion(NamedTuple):
@@ -68,12 +70,22 @@ def circle(centre: complex, radius: float, speed: float, phase: float = 0.0) -> 
 
 @dataclass(frozen=True)
 class Mover:
-    """A disc as wide as `width`, or a box where it has a length."""
+    """A disc as wide as `width`, or a box where it has a length, or two legs."""
 
     route: Route
     width: float = 0.5
     length: float = 0.0
     intensity: float = DULL
+    height: float = 1.7
+    has_legs: bool = False
+
+    def discs(self, t: float) -> list[tuple[complex, float]]:
+        """Places and radii."""
+        place, facing, speed, _ = self.route.at(t)
+        if not self.has_legs:
+            return [(place, self.width / 2)]
+        foot = complex(HALF_STEP * min(abs(speed), 1.0) * math.sin(math.tau * t / STRIDE_TIME), HIP) * facing
+        return [(place + foot, LEG_RADIUS), (place - foot, LEG_RADIUS)]
 
 
 @dataclass(frozen=True)
@@ -82,24 +94,48 @@ class World:
     pole_radius: float = 0.05
     walls: Sequence[tuple[complex, complex]] = ()
     movers: Sequence[Mover] = ()
+    hill: tuple[float, float] = (
+        0.0,
+        0.0,
+    )  # the x beyond which the ground rises, and its slope; the vehicle keeps off it
 
     def cast(self, t: float, origins: Array, directions: Array) -> tuple[Array, Array]:
-        """The range and intensity along each ray; infinite where it hits nothing."""
-        discs = [(pole, self.pole_radius, BRIGHT) for pole in self.poles]
-        edges = [(start, end, DULL) for start, end in self.walls]
+        """The range and intensity along each level ray; infinite where it hits nothing."""
+        ranges, intensities, _ = self._hits(t, origins, directions)
+        return ranges.min(axis=1), intensities[ranges.argmin(axis=1)]
+
+    def cast_rings(
+        self, t: float, origins: Array, directions: Array, height: float, slopes: Array
+    ) -> tuple[Array, Array]:
+        """As `cast`, with a row for each slope of the rays, which start at `height`. They may also meet the ground."""
+        ranges, intensities, tops = self._hits(t, origins, directions)
+        (foot, rise), slopes = self.hill, slopes[:, None]
+        with np.errstate(divide='ignore', invalid='ignore'):
+            to_hill = (height + rise * (foot - origins.real)) / (rise * directions.real - slopes)
+            to_ground = np.minimum(
+                np.where(slopes < 0, -height / slopes, np.inf), np.where(to_hill > 0, to_hill, np.inf)
+            )
+            ground = rise * np.maximum(origins.real[:, None] + ranges * directions.real[:, None] - foot, 0)
+            ranges = np.where(height + slopes[..., None] * ranges > ground + tops, np.inf, ranges)
+        nearest = ranges.min(axis=2)
+        return np.minimum(nearest, to_ground), np.where(to_ground < nearest, GROUND, intensities[ranges.argmin(axis=2)])
+
+    def _hits(self, t: float, origins: Array, directions: Array) -> tuple[Array, Array, Array]:
+        """Each ray's range to each thing, and the things' intensities and heights. The last thing is nothing."""
+        discs = [(pole, self.pole_radius, BRIGHT, math.inf) for pole in self.poles]
+        edges = [(start, end, DULL, math.inf) for start, end in self.walls]
         for mover in self.movers:
             place, facing, _, _ = mover.route.at(t)
             if mover.length:
                 signs = ((1, 1), (-1, 1), (-1, -1), (1, -1))
                 corners = [place + facing * complex(a * mover.length, b * mover.width) / 2 for a, b in signs]
-                edges += [(corners[i - 1], corners[i], mover.intensity) for i in range(4)]
+                edges += [(corners[i - 1], corners[i], mover.intensity, mover.height) for i in range(4)]
             else:
-                discs.append((place, mover.width / 2, mover.intensity))
-        rays = origins[:, None], directions.conj()[:, None]
-        ranges = np.hstack([_to_discs(*rays, np.reshape(discs, (-1, 3))), _to_edges(*rays, np.reshape(edges, (-1, 3)))])
-        if not ranges.size:
-            return np.full(len(directions), np.inf), np.zeros(len(directions))
-        return ranges.min(axis=1), np.array([thing[2] for thing in (*discs, *edges)])[ranges.argmin(axis=1)]
+                discs += [(*disc, mover.intensity, mover.height) for disc in mover.discs(t)]
+        rays, nothing = (origins[:, None], directions.conj()[:, None]), np.full((len(directions), 1), np.inf)
+        ranges = [_to_discs(*rays, np.reshape(discs, (-1, 4))), _to_edges(*rays, np.reshape(edges, (-1, 4))), nothing]
+        intensities, heights = np.array([*(thing[2:] for thing in (*discs, *edges)), (0.0, 0.0)]).T
+        return np.hstack(ranges), intensities, heights
 
 
 def _to_discs(origins: Array, unturn: Array, discs: Array) -> Array:

@@ -8,9 +8,11 @@ import numpy as np
 
 from ekf_localizer.estimation.geometry import Array
 from ekf_localizer.settings.tracker import TrackerSettings
+from ekf_localizer.tracking import extent
 from ekf_localizer.tracking.assignment import assign
-from ekf_localizer.tracking.frames import Frame, PositionFrame, RadarFrame
+from ekf_localizer.tracking.frames import Frame, RadarFrame, as_complex
 from ekf_localizer.tracking.motion_evidence import is_believed
+from ekf_localizer.tracking.outline_frame import OutlineFrame
 
 SAME_RANGE_RATE = 1.2  # m/s, beyond the noise
 SAME_VELOCITY = 1.5  # m/s, beyond the noise
@@ -38,16 +40,17 @@ def new_objects(frame: Frame, unclaimed: Array, x: Array, records: Array, settin
     """Those of the unclaimed detections that are no further part of a tracked object, or of each other."""
     if isinstance(frame, RadarFrame):
         return _new_radar_objects(frame, unclaimed, x, records, settings)
-    assert isinstance(frame, PositionFrame)
     candidates = unclaimed.nonzero()[0]
-    if frame.is_cut is None:
+    if not isinstance(frame, OutlineFrame):
         is_earlier = np.arange(len(unclaimed)) < candidates[:, None]
         is_repeat = (_distances(frame.z[candidates], frame.z) < SAME_DETECTION) & (is_earlier | ~unclaimed)
         return candidates[~is_repeat.any(axis=1)]
-    is_inside = _distances(frame.z[candidates], x) < records['size'] / 2 + OUTLINE_MARGIN
-    is_moving = is_believed(records, frame.stamp)
+    is_inside = (
+        np.maximum(*extent.gaps_to(as_complex(frame.z[candidates]), as_complex(x), records['shape'])) < OUTLINE_MARGIN
+    )
+    is_piece = is_believed(records) | frame.outlines.is_cut[candidates].any(axis=1, keepdims=True)
     # Someone who steps out from beside a parked car is a new object; a piece of a car is not.
-    return candidates[~(is_inside & (records['id'] > 0) & (is_moving | frame.is_cut[candidates, None])).any(axis=1)]
+    return candidates[~(is_inside & (records['id'] > 0) & is_piece).any(axis=1)]
 
 
 def _new_radar_objects(
@@ -56,7 +59,7 @@ def _new_radar_objects(
     positions, rates, reach = frame.positions, frame.ground_rates, settings.radar.merge_distance
     tolerance = SAME_RANGE_RATE + settings.radar.range_rate_std
     sight = np.column_stack([np.cos(frame.z[:, 1]), np.sin(frame.z[:, 1])])
-    is_on_track = _from_bodies(positions, x) < reach + records['size'] / 2
+    is_on_track = _from_bodies(positions, x) < reach + extent.sizes(records['shape']) / 2
     is_on_track &= abs(sight @ x[:, 2:].T - rates[:, None]) < tolerance
     is_known = ~unclaimed | is_on_track.any(axis=1)
     if is_known.all():
@@ -91,7 +94,7 @@ def radar_twins(x: Array, P: Array, records: Array, is_active: Array, now: float
     has_lidar = now - records['seen_by_lidar'] < LIDAR_SUPPORT_TIME
     suspects = (is_live & ~has_lidar).nonzero()[0]
     noise = np.sqrt(P[:, 2, 2] + P[:, 3, 3])
-    are_twins = _from_bodies(x[suspects], x) < settings.radar.merge_distance + records['size'] / 2
+    are_twins = _from_bodies(x[suspects], x) < settings.radar.merge_distance + extent.sizes(records['shape']) / 2
     are_twins &= _distances(x[suspects, 2:], x[:, 2:]) < SAME_VELOCITY + np.minimum(noise[suspects, None], 3.0)
     are_twins &= is_live & (has_lidar | (records['id'] < records['id'][suspects, None]))
     is_twin = np.zeros(len(x), bool)

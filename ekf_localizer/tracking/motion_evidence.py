@@ -1,43 +1,66 @@
-"""Whether an outline really moves. Its middle also slides when a wall or a parked car is uncovered bit by bit."""
+"""The chance that an outline really moves, as log-odds. What is seen of a wall or a hedge slides too."""
 
 from __future__ import annotations
-
-import math
 
 import numpy as np
 
 from ekf_localizer.estimation.geometry import Array
-from ekf_localizer.tracking.frames import RadarFrame
+from ekf_localizer.perception.changes import STAYING_TIME
+from ekf_localizer.perception.outlines import Outlines
 
-BELIEF_TIME = 1.0  # s for which a velocity is believed after the last proof
-PROOF, MOST_VOTES = 3, 6
-SIZE_TOLERANCE, SIZE_TOLERANCE_SHARE = 0.25, 0.05  # m, and of the size
-DOPPLER_SIGNIFICANCE = 4.0  # standard deviations
-
-
-def is_believed(records: Array, now: float) -> Array:
-    return now - records['seen_moving'] < BELIEF_TIME
-
-
-def note_outlines(records: Array, rows: Array, stamp: float, sizes: Array, has_moved: Array) -> None:
-    """A mover enters free space frame after frame, and keeps its size as it does."""
-    is_rigid = abs(sizes - records['last_size'][rows]) < SIZE_TOLERANCE + SIZE_TOLERANCE_SHARE * sizes
-    votes = np.clip(records['motion_votes'][rows] + np.where(has_moved & is_rigid, 1, -2), 0, MOST_VOTES)
-    before = records['seen_moving'][rows]
-    # A track that only the radar has followed so far keeps its velocity for now.
-    before = np.where(before < math.inf, before, np.where(records['id'][rows] > 0, stamp, -math.inf))
-    is_proven = has_moved & (votes >= np.where(stamp - before < BELIEF_TIME, PROOF - 1, PROOF))
-    records['seen_moving'][rows] = np.where(is_proven, stamp, before)
-    records['motion_votes'][rows], records['last_size'][rows] = votes, sizes
+UNKNOWN, BELIEVED, PROVEN = -1.0, 0.5, 1.5  # of a new outline; to publish its velocity; to call it moving
+LEAST, MOST = -2.0, 6.0
+CHANGE, TRAVEL, NO_CHANGE, NO_NEWS = 1.2, 0.8, -0.8, -0.15  # in a tenth of a second
+RESIZED_WITH_CHANGE, RESIZED = 0.4, -0.5  # likewise, for an outline that is not rigid
+CHANGED_SHARE, STAYED_SHARE = 0.15, 0.6  # of an outline's points
+SLENDEREST = 0.25  # of a mover's length that its width is
+TRAVEL_SPEED = 0.7  # m/s
+SIZE_TOLERANCE, WALKER_SIZE = (0.25, 0.05), 1.0  # m and of the size; m
+DOPPLER_SIGNIFICANCE = 2.0  # standard deviations, beyond which a range rate speaks for motion
+SIGNIFICANCE, OUTLINE_SIGNIFICANCE = 3.0, 1.0  # of speed² over the velocity's variance
+SLIP = 0.04  # of the vehicle's speed, at which its odometry makes standing things drift
 
 
-def is_adrift(records: Array, now: float) -> Array:
-    """An outline that never proved to move and is now unseen: the velocity from its sliding would carry it off."""
-    return (records['id'] > 0) & (records['misses'] == 1) & (records['motion_votes'] == 0) & ~is_believed(records, now)
+def is_believed(records: Array) -> Array:
+    """The velocity of a detector's object or a radar's is taken at its word."""
+    return (records['motion'] >= BELIEVED) | (records['has_outline'] == 0)
 
 
-def note_doppler(records: Array, rows: Array, frame: RadarFrame, detections: Array) -> None:
-    if (records['seen_moving'] < math.inf).any():
-        noise = math.sqrt(frame.R[2, 2] + frame.R[1, 1] * (frame.origin[2:] ** 2).sum())
-        moving = rows[abs(frame.ground_rates[detections]) > DOPPLER_SIGNIFICANCE * noise]
-        records['seen_moving'][moving] = np.maximum(records['seen_moving'][moving], frame.stamp)
+def is_moving(records: Array, speeds: Array, variances: Array, least_speed: float, sensor_speed: float) -> Array:
+    """A detector needs no proof. A radar does: its standing returns wander sideways, from post to post."""
+    has_outline = records['has_outline'] > 0
+    is_detected = np.isfinite(records['seen_by_lidar']) & ~has_outline
+    is_significant = speeds**2 > np.where(has_outline, OUTLINE_SIGNIFICANCE, SIGNIFICANCE) * variances
+    is_fast = speeds**2 > least_speed**2 + (SLIP * sensor_speed) ** 2
+    return is_fast & is_significant & (is_detected | (records['motion'] >= PROVEN))
+
+
+def is_rigid(sizes: Array, last_sizes: Array) -> Array:
+    """A walker's outline changes with every step. Anything larger keeps its size, unless it is only being uncovered."""
+    is_walker = np.maximum(sizes, last_sizes) < WALKER_SIZE
+    return is_walker | (abs(sizes - last_sizes) < SIZE_TOLERANCE[0] + SIZE_TOLERANCE[1] * sizes)
+
+
+def after_outlines(log_odds: Array, outlines: Outlines, is_rigid: Array, velocities: Array, period: float) -> Array:
+    """A mover enters free space, or leaves it behind, frame after frame."""
+    points, moved, speeds = outlines.points, outlines.moved, abs(velocities)
+    has_changed = moved >= np.maximum(CHANGED_SHARE * points, 2)
+    # A long mover's rear lies where its front was.
+    own_wake = np.clip(1 - speeds * STAYING_TIME / np.maximum(np.maximum(*outlines.sides()), 0.1), 0.0, 0.5)
+    staying = np.clip((outlines.stayed / points - own_wake) / (STAYED_SHARE - own_wake), 0.0, 1.0)
+    # What slides is cut off by something. One that is seen whole and gets on has to be moving.
+    gets_on = speeds > TRAVEL_SPEED
+    travel = TRAVEL * (1 - outlines.is_cut.sum(axis=1) / 2) ** 2
+    # A piece of a wall slides along its own line, and shows no front or back.
+    along, across = outlines.spans(np.angle(velocities))
+    travel = NO_NEWS + (travel - NO_NEWS) * np.minimum(across / np.maximum(SLENDEREST * along, 1e-3), 1.0) ** 2
+    evidence = np.select([has_changed, ~is_rigid, gets_on], [RESIZED_WITH_CHANGE, RESIZED, travel], NO_NEWS)
+    evidence = np.where(has_changed & is_rigid, CHANGE, evidence + staying * (NO_CHANGE - evidence))
+    return np.clip(log_odds + evidence * min(10 * period, 1.0), LEAST, MOST)
+
+
+def after_doppler(log_odds: Array, ground_rates: Array, R: Array, sensor_speed: float) -> Array:
+    """A bearing's error lets some of the sensor's own speed into the range rate."""
+    variance = R[2, 2] + R[1, 1] * sensor_speed**2
+    evidence = np.clip((ground_rates**2 / variance - DOPPLER_SIGNIFICANCE**2) / 2, NO_NEWS, CHANGE)
+    return np.clip(log_odds + evidence, LEAST, MOST)

@@ -5,33 +5,60 @@ from __future__ import annotations
 import math
 from typing import NamedTuple
 
+import numpy as np
+
+from ekf_localizer.estimation.geometry import Array
+
 LONGEST_PERIOD = 5.0  # s
 CLUTTER_MEMORY = 30.0  # frames
-REACH_SETTLING_TIME = 2.0  # s without growing
+DETECTION_MEMORY, SUREST_DETECTION = 300.0, 0.95  # looks at established tracks
+SETTLING_TIME = 2.0  # s without growing
 REACH_GROWTH = 1.02
+REACH_MARGIN = 0.995  # the farthest detection lies a little beyond the reach, by its noise
+SECTORS = 120
 
 
 class SensorStatistics(NamedTuple):
     stamp: float = -math.inf  # of its last frame
+    place: complex = 0j  # then
+    heading: float = 0.0
     period: float = 0.0
     clutter: float = 3.0  # false detections a frame
+    detection_chance: float = 0.85
     farthest: float = 0.0
     settled_farthest: float = 0.0
     reach_grew: float = -math.inf
+    sectors_grew: float = -math.inf
+    sectors: Array = np.zeros(SECTORS, bool)  # of bearing on the vehicle, in which it has detected anything
 
-    @property
-    def reach(self) -> float:
-        """How far the sensor sees: infinite until its farthest detection has stopped growing."""
-        return self.farthest if self.stamp - self.reach_grew > REACH_SETTLING_TIME else math.inf
+    def covers(self, places: Array) -> Array:
+        """Its view counts as unbounded, in range and in bearing, until that has stopped growing."""
+        sights = places - self.place
+        is_in_reach = (abs(sights) <= self.farthest * REACH_MARGIN) | (self.stamp - self.reach_grew < SETTLING_TIME)
+        return is_in_reach & (
+            self.sectors[_sectors(sights, self.heading)] | (self.stamp - self.sectors_grew < SETTLING_TIME)
+        )
 
-    def after_frame(self, stamp: float, farthest: float) -> SensorStatistics:
-        gap, period = stamp - self.stamp, self.period
+    def after_frame(self, stamp: float, place: complex, heading: float, detections: Array) -> SensorStatistics:
+        gap, period, sights = stamp - self.stamp, self.period, detections - place
         if gap < LONGEST_PERIOD:
             period = period + 0.2 * (min(gap, 3 * period) - period) if period else gap
-        farthest = max(farthest, self.farthest)
-        if farthest > REACH_GROWTH * self.settled_farthest:
-            return SensorStatistics(stamp, period, self.clutter, farthest, farthest, stamp)
-        return SensorStatistics(stamp, period, self.clutter, farthest, self.settled_farthest, self.reach_grew)
+        sectors = self.sectors.copy()
+        sectors[_sectors(sights, heading)] = True
+        farthest = float(abs(sights).max(initial=self.farthest))
+        later = self._replace(
+            stamp=stamp, place=place, heading=heading, period=period, farthest=farthest, sectors=sectors
+        )
+        if np.count_nonzero(sectors) > np.count_nonzero(self.sectors):
+            later = later._replace(sectors_grew=stamp)
+        has_grown = farthest > REACH_GROWTH * self.settled_farthest
+        return later._replace(settled_farthest=farthest, reach_grew=stamp) if has_grown else later
 
-    def after_false_alarms(self, count: int) -> SensorStatistics:
-        return self._replace(clutter=self.clutter + (count - self.clutter) / CLUTTER_MEMORY)
+    def after_counts(self, false_alarms: int, expected: float, found: float) -> SensorStatistics:
+        chance = self.detection_chance + (found - expected * self.detection_chance) / (DETECTION_MEMORY + expected)
+        clutter = self.clutter + (false_alarms - self.clutter) / CLUTTER_MEMORY
+        return self._replace(clutter=clutter, detection_chance=min(max(chance, 0.1), SUREST_DETECTION))
+
+
+def _sectors(sights: Array, heading: float) -> Array:
+    return ((np.angle(sights) - heading) % math.tau * (SECTORS / math.tau)).astype(np.intp) % SECTORS

@@ -17,7 +17,7 @@ from ekf_localizer.tracking.track_table import SAME_FRAME, TrackReport, track_ta
 
 LONGEST_GAP = 10.0  # s; after a longer one the old state tells nothing
 ONLY = np.zeros(1, int)
-NO_SIZE = np.zeros(1)
+NO_SHAPE = np.zeros((1, 4))
 AT_ORIGIN = np.zeros(4)
 
 
@@ -75,5 +75,5 @@ class SingleObjectTracker:
             if math.hypot(x[0, 0], x[0, 1]) < 10 * radar_model.NEAREST_RANGE:
                 # h has no slope to speak of at the radar itself, so take the return as a position.
                 frame = PositionFrame(frame.stamp, frame.positions, frame.R[0, 0] * np.eye(2), AT_ORIGIN)
-        nis = frame.fit(x, P, NO_SIZE)[0][0]
-        state.bank, state.nis = frame.fuse(self._model, state.bank, NO_SIZE, ONLY), nis
+        nis = frame.fit(x, P, NO_SHAPE)[0][0]
+        state.bank, state.nis = frame.fuse(self._model, state.bank, NO_SHAPE, ONLY), nis

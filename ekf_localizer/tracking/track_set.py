@@ -16,17 +16,17 @@ RECORD = np.dtype(
     [
         ('id', float),  # 0 while tentative
         ('hits', float),
-        ('score', float),  # log-likelihood ratio against clutter
-        ('sensor', float),  # that saw it last
+        ('existence', float),  # log-odds
+        ('motion', float),  # likewise, that an outline moves
+        ('has_outline', float),
+        ('sources', np.int64),  # a bit for each sensor that has seen it
+        ('source', float),  # that saw it last
+        ('period', float),  # of that sensor
         ('misses', float),  # in a row, by that sensor
-        ('has_left', float),  # it was missed beyond that sensor's reach
         ('seen', float),  # stamps
         ('seen_by_lidar', float),
-        ('seen_moving', float),  # infinite, unless it is known by an outline
-        ('motion_votes', float),
-        ('size', float),  # the largest of late
-        ('last_size', float),
-        ('last_place', float, 2),  # of its outline
+        ('shape', float, 4),
+        ('last_size', float),  # of its outline
         ('heading', float),  # when it last moved
         ('keys', float, KEYS),  # of its first detections
     ]
@@ -45,7 +45,7 @@ class TrackSet:
         # Plain rows of floats, which numpy copies and joins far faster than it does records.
         self._table = np.zeros((0, WIDTH))
         self.records = as_records(self._table)
-        self.sensors = [SensorStatistics(), SensorStatistics()]  # by sensor
+        self.sensors: dict[int, SensorStatistics] = {}  # by source
         self.nis = np.zeros(0)  # of the last frame's confirmed tracks
 
     def __len__(self) -> int:
@@ -54,7 +54,7 @@ class TrackSet:
     def copy(self) -> TrackSet:
         twin = shallow_copy(self)
         twin._set(self.bank, self._table.copy())
-        twin.sensors = self.sensors[:]
+        twin.sensors = dict(self.sensors)
         return twin
 
     def keep(self, rows: Array) -> None:

@@ -24,6 +24,10 @@ FLOATS = (
     'var_vy',
     'cov_vxvy',
     'size',
+    'length',
+    'width',
+    'height',
+    'yaw',
 )
 # Doubles, since float32 cannot hold a UTM coordinate to better than half a metre.
 TRACK = np.dtype([('id', '<u4'), ('moving', 'u1'), ('coasting', 'u1'), *((name, '<f8') for name in FLOATS)], align=True)
@@ -60,3 +64,11 @@ def track_table(x: Array, P: Array, headings: Array, yaw_rates: Array, view: Vie
     table['var_x'], table['var_y'], table['cov_xy'] = P[:, 0, 0], P[:, 1, 1], P[:, 0, 1]
     table['var_vx'], table['var_vy'], table['cov_vxvy'] = P[:, 2, 2], P[:, 3, 3], P[:, 2, 3]
     return table
+
+
+def add_boxes(table: Array, boxes: Array, view: View) -> None:
+    """From rows of length, width, height and yaw."""
+    table['length'], table['width'], table['height'], yaws = boxes.T
+    table['size'] = np.maximum(table['length'], table['width'])
+    ahead, left = view.axes @ [np.cos(yaws), np.sin(yaws)]
+    table['yaw'] = np.arctan2(left, ahead) * (table['size'] > 0)

@@ -6,15 +6,13 @@ import numpy as np
 
 from ekf_localizer.estimation.timeline import Timeline
 from ekf_localizer.settings.tracker import TrackerSettings
-from ekf_localizer.tracking import motion_evidence
-from ekf_localizer.tracking.frames import Frame
+from ekf_localizer.tracking import existence, extent, motion_evidence
+from ekf_localizer.tracking.frames import Frame, as_complex
 from ekf_localizer.tracking.identities import Identities
 from ekf_localizer.tracking.models.motion_model import rows_of
 from ekf_localizer.tracking.track_life import TrackLife
 from ekf_localizer.tracking.track_set import TrackSet
-from ekf_localizer.tracking.track_table import SAME_FRAME, TrackReport, View, track_table
-
-MOVING_SIGNIFICANCE = 3.0  # of speed² over the velocity's variance
+from ekf_localizer.tracking.track_table import SAME_FRAME, TrackReport, View, add_boxes, track_table
 
 
 class Tracker:
@@ -35,25 +33,25 @@ class Tracker:
         self._frames = frame.number = self._frames + 1
         tracks = self._timeline.state_after(self._timeline.add(frame))
         model, settings = self._life.model, self._life.settings.tracks
-        rows = (
-            (tracks.records['id'] > 0) & (tracks.records['has_left'] == 0) & self._life.is_active(tracks)
-        ).nonzero()[0]
-        bank, records = rows_of(tracks.bank, rows), tracks.records
+        is_there = (tracks.records['id'] > 0) & (tracks.records['existence'] > existence.PUBLISHED)
+        rows = (is_there & self._life.is_active(tracks)).nonzero()[0]
+        bank, records = rows_of(tracks.bank, rows), tracks.records[rows]
         x, P = model.kinematics(bank)
 
-        is_believed = motion_evidence.is_believed(records, frame.stamp)[rows]
-        x = np.column_stack([x[:, :2], x[:, 2:] * is_believed[:, None]])
-        speed_squared = x[:, 2] ** 2 + x[:, 3] ** 2
-        is_moving = speed_squared > np.maximum(
-            settings.moving_speed**2, MOVING_SIGNIFICANCE * (P[:, 2, 2] + P[:, 3, 3])
+        x = np.column_stack([x[:, :2], x[:, 2:] * motion_evidence.is_believed(records)[:, None]])
+        speeds = np.hypot(x[:, 2], x[:, 3])
+        is_moving = motion_evidence.is_moving(
+            records, speeds, P[:, 2, 2] + P[:, 3, 3], settings.moving_speed, frame.speed
         )
-        for_heading = speed_squared > settings.moving_speed**2
-        headings = np.where(for_heading, np.arctan2(x[:, 3], x[:, 2]), records['heading'][rows])
-        records['heading'][rows] = headings
+        for_heading = speeds > settings.moving_speed
+        headings = np.where(for_heading, np.arctan2(x[:, 3], x[:, 2]), records['heading'])
+        tracks.records['heading'][rows] = headings
 
         table = track_table(x, P, headings, model.yaw_rates(bank) * for_heading, view)
-        table['id'], table['size'], table['moving'] = records['id'][rows], records['size'][rows], is_moving
-        table['coasting'] = records['misses'][rows] > 0
+        if (shapes := records['shape']).any():
+            add_boxes(table, extent.as_boxes(shapes, as_complex(x[:, 2:]) * is_moving), view)
+        table['id'], table['moving'] = records['id'], is_moving
+        table['coasting'] = records['misses'] > 0
         return TrackReport(frame.stamp, frame.sensor, len(frame.z), table, tracks.nis)
 
     def _apply(self, tracks: TrackSet, frame: Frame) -> None:

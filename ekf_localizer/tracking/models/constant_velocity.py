@@ -8,7 +8,7 @@ from ekf_localizer.estimation import kalman
 from ekf_localizer.estimation.geometry import Array
 from ekf_localizer.settings.tracker import ConstantVelocitySettings
 from ekf_localizer.tracking.models import radar_model
-from ekf_localizer.tracking.models.motion_model import Bank, correct_position, unknown_velocity
+from ekf_localizer.tracking.models.motion_model import Bank, correct_position, shifted_states, unknown_velocity
 
 
 class ConstantVelocity:
@@ -35,6 +35,10 @@ class ConstantVelocity:
     def fuse_radar(self, bank: Bank, z: Array, R: Array, radar: Array) -> Bank:
         x, P = bank
         return radar_model.correct(x, P, z, R, radar)[:2]
+
+    def shifted(self, bank: Bank, shifts: Array) -> Bank:
+        x, P = bank
+        return shifted_states(x, shifts), P
 
     def kinematics(self, bank: Bank) -> tuple[Array, Array]:
         x, P = bank

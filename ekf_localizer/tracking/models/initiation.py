@@ -37,6 +37,13 @@ class Initiation:
         simple = self._simple.fuse_radar(bank[SIMPLE], z, R, radar)
         return self._initiated(simple, self._turning.fuse_radar(bank[TURNING], z, R, radar), bank[IS_TURNING])
 
+    def shifted(self, bank: Bank, shifts: Array) -> Bank:
+        return (
+            *self._simple.shifted(bank[SIMPLE], shifts),
+            *self._turning.shifted(bank[TURNING], shifts),
+            bank[IS_TURNING],
+        )
+
     def kinematics(self, bank: Bank) -> tuple[Array, Array]:
         rows = bank[IS_TURNING]
         x, P = with_rows(bank[SIMPLE], rows, self._turning.kinematics(rows_of(bank[TURNING], rows)))

@@ -11,13 +11,14 @@ from ekf_localizer.estimation import imm, kalman
 from ekf_localizer.estimation.geometry import Array
 from ekf_localizer.settings.tracker import MixtureSettings
 from ekf_localizer.tracking.models import radar_model
-from ekf_localizer.tracking.models.motion_model import Bank, correct_position, unknown_velocity
+from ekf_localizer.tracking.models.motion_model import Bank, correct_position, shifted_states, unknown_velocity
 
 # A column for each mode:   standing, cruising, turning, manoeuvring
-ACCELERATION_NOISE = np.array([0.0, 0.02, 0.3, 10.0])  # m²/s³, white
+ACCELERATION_NOISE = np.array([0.0, 0.5, 1.0, 10.0])  # m²/s³, white
 TURN_NOISE = np.array([0.0, 0.002, 0.2, 0.2])  # rad²/s³
-DWELL_TIME = np.array([30.0, 6.0, 3.0, 2.0])  # s
-START_WEIGHTS = np.array([0.3, 0.3, 0.3, 0.1])
+DWELL_TIME = np.array([10.0, 6.0, 3.0, 2.0])  # s
+START_WEIGHTS = np.array([0.1, 0.55, 0.25, 0.1])
+WALKING_SPEED_STD = 2.5  # m/s; the turning mode starts as a walker, or else a slow object would pass for standing
 MOVES = np.array([0.0, 1.0, 1.0, 1.0])
 NEXT_MODE = np.array(  # on leaving the row's mode
     [
@@ -85,6 +86,9 @@ class Mixture:
         covariances[..., 4, 4] = START_YAW_RATE_STD**2
         states[:, 0, 2:4] = covariances[:, 0, 2:4] = covariances[:, 0, :, 2:4] = 0.0
         covariances[:, 0, 2, 2] = covariances[:, 0, 3, 3] = STANDING_SPEED_VARIANCE
+        slower = np.sqrt(np.minimum(WALKING_SPEED_STD**2 / np.maximum(P[:, 2, 2], 1e-9), 1.0))[:, None, None]
+        covariances[:, 2, 2:4] *= slower
+        covariances[:, 2, :, 2:4] *= slower
         return START_WEIGHTS + np.zeros((count, 1)), states, covariances
 
     def start_alone(self, position: Array) -> Bank:
@@ -107,6 +111,10 @@ class Mixture:
     def fuse_radar(self, bank: Bank, z: Array, R: Array, radar: Array) -> Bank:
         weights, x, P = bank
         return _reweighed(weights, radar_model.correct(x, P, z[:, None], R[..., None, :, :], radar))
+
+    def shifted(self, bank: Bank, shifts: Array) -> Bank:
+        weights, x, P = bank
+        return weights, shifted_states(x, shifts), P
 
     def kinematics(self, bank: Bank) -> tuple[Array, Array]:
         weights, states, covariances = bank

@@ -25,6 +25,9 @@ class MotionModel(Protocol):
 
     def fuse_radar(self, bank: Bank, z: Array, R: Array, radar: Array) -> Bank: ...
 
+    def shifted(self, bank: Bank, shifts: Array) -> Bank:
+        """With other positions, and all else the same."""
+
     def kinematics(self, bank: Bank) -> tuple[Array, Array]:
         """(px, py, vx, vy) and its covariance."""
 
@@ -43,6 +46,13 @@ def with_rows(bank: Bank, rows: Array, replacement: Bank) -> Bank:
     return copies
 
 
+def shifted_states(states: Array, shifts: Array) -> Array:
+    """For any array of states that begin with (px, py), with the objects along its first axis."""
+    states = states.copy()
+    states[..., :2] += shifts if states.ndim == 2 else shifts[:, None]
+    return states
+
+
 def joined(first: Bank, second: Bank) -> Bank:
     return tuple(np.concatenate(parts) for parts in zip(first, second))
 
@@ -53,7 +63,9 @@ def correct_position(x: Array, P: Array, z: Array, R: Array) -> kalman.Correctio
     return kalman.correct_by_moments(x, P, z - x[..., :2], cross, P[..., :2, :2] + R)
 
 
-def unknown_velocity(positions: Array, position_variance: Array | float, speed_variance: float) -> tuple[Array, Array]:
+def unknown_velocity(
+    positions: Array, position_variance: Array | float, speed_variance: Array | float
+) -> tuple[Array, Array]:
     x, P = np.zeros((len(positions), 4)), np.zeros((len(positions), 4, 4))
     x[:, :2] = positions
     P[:, 0, 0] = P[:, 1, 1] = position_variance

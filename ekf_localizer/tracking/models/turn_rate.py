@@ -10,7 +10,7 @@ from ekf_localizer.estimation import kalman, unscented
 from ekf_localizer.estimation.geometry import Array, wrap
 from ekf_localizer.settings.tracker import TurnRateSettings
 from ekf_localizer.tracking.models import radar_model
-from ekf_localizer.tracking.models.motion_model import Bank, correct_position
+from ekf_localizer.tracking.models.motion_model import Bank, correct_position, shifted_states
 
 HEADING = (3,)
 LONGEST_STEP = 0.1  # s
@@ -79,6 +79,10 @@ class TurnRate:
         x, P, points = bank
         expected = radar_model.measure(cartesian(points) - radar)
         return self._described(*unscented.correct(x, P, points, expected, z, R, HEADING, (1,))[:2])
+
+    def shifted(self, bank: Bank, shifts: Array) -> Bank:
+        x, P, points = bank
+        return shifted_states(x, shifts), P, shifted_states(points, shifts)
 
     def kinematics(self, bank: Bank) -> tuple[Array, Array]:
         x, P, _ = bank

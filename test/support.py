@@ -16,12 +16,13 @@ from ekf_localizer.settings import schema
 from ekf_localizer.settings.tracker import TrackerSettings
 from ekf_localizer.simulation.driving import feed, localizer_for, position_errors
 from ekf_localizer.simulation.vehicle import KINDS, Recorded, Rig, Simulation
-from ekf_localizer.simulation.world import World, figure_of_eight
+from ekf_localizer.simulation.world import Mover, World, figure_of_eight, straight
 from ekf_localizer.simulation.yard import POLES
 
 ROOT = Path(__file__).parents[1]
 STORE = get_typestore(Stores.ROS2_HUMBLE)
 EPOCH = 1.7e9
+EXACT_ODOMETRY = {'speed_std': 0.0, 'gyro_std': 0.0, 'gyro_rate': 0, 'wheel_rate': 50}
 LIGHT_RIG = Rig(wheel_rate=25, gyro_rate=50, beams=720, reach=18.0)
 
 
@@ -100,6 +101,14 @@ def places(tracks):
 
 def velocities(tracks):
     return tracks['vx'] + 1j * tracks['vy']
+
+
+def track_on(report, route):
+    return report.tracks[abs(places(report.tracks) - route.at(report.stamp - EPOCH).place).argmin()]
+
+
+def parked(place):
+    return Mover(straight(place, 1e-9 + 0j), 1.8, 4.4)
 
 
 def decoded(message):

@@ -15,7 +15,7 @@ PLANE_RINGS, PLANE_CELLS = 26, 12  # the plane is fitted within about 20 m, to a
 FLAT = 0.2  # m of height within a cell that holds nothing but ground
 ROUGHNESS = 0.08  # m
 STEEPEST, STEEPEST_UNSEEN = 0.15, 0.04  # slopes: from cell to cell, and behind an obstacle or to a lone cell
-ASIDE, LIKE_HEIGHT = 3, 0.3  # sectors, and m
+ASIDE, ABOUT, LIKE_HEIGHT = 3, 4, 0.3  # sectors, rings and m
 RADII = RING_GROWTH * np.expm1((np.arange(RINGS) + 0.5) / RINGS_PER_FOLD)
 _LEFT, _RIGHT = (np.roll(np.arange(SECTORS), shift) for shift in (2, -2))
 _CENTRES = RADII[:, None] * np.exp(1j * ((np.arange(SECTORS) + 0.5) * math.tau / SECTORS - math.pi))
@@ -57,10 +57,10 @@ def _plane(places: Array, heights: Array, mount_height: float) -> tuple[float, f
 
 
 def _is_alone(lowest: Array, is_flat: Array) -> Array:
-    """A slope goes on to one side, or runs between walls. A far car, though only one ring may touch it, does neither."""
-    padded = np.full((2, RINGS + 4, SECTORS), -np.inf, np.float32)
-    padded[:, 2:-2] = np.where([is_flat, np.isfinite(lowest)], lowest, -np.inf)
-    near = np.maximum.reduce([padded[:, shift : shift + RINGS] for shift in range(5)])
+    """A slope goes on to one side, or runs between walls. A far car that only one ring touches does neither."""
+    padded = np.full((2, RINGS + 2 * ABOUT, SECTORS), -np.inf, np.float32)
+    padded[:, ABOUT:-ABOUT] = np.where([is_flat, np.isfinite(lowest)], lowest, -np.inf)
+    near = np.maximum.reduce([padded[:, shift : shift + RINGS] for shift in range(2 * ABOUT + 1)])
     left, right = (np.roll(near, shift, axis=2) > lowest - LIKE_HEIGHT for shift in (ASIDE, -ASIDE))
     return ~(left[0] | right[0] | (left[1] & right[1]))
 

@@ -13,6 +13,7 @@ QUARTER = 30  # axes in a quarter turn
 AXIS_STEP = math.pi / 2 / QUARTER
 AXES = np.exp(1j * AXIS_STEP * np.arange(2 * QUARTER))
 ON_EDGE = 0.06  # m within which a point hugs an edge
+SLIVER_ANGLE, SLIVER_RATIO = 0.004, 0.25  # a sliver's width: in radians, or of its depth
 _PROJECTION = np.array([AXES.real, AXES.imag], np.float32)
 
 
@@ -46,6 +47,13 @@ class Outlines(NamedTuple):
         """Each one's extent along a direction, and in a second row across it."""
         rows, axes = np.arange(len(self.axis)), axes_of(directions)
         return self.high[rows, axes] - self.low[rows, axes]
+
+    def are_slivers(self) -> Array:
+        """A side that the beams graze falls apart into strips, each right beside a nearer one."""
+        centres = self.centres()
+        depths, widths = self.spans(np.angle(centres))
+        widest = np.maximum.reduce([SLIVER_ANGLE * abs(centres), SLIVER_RATIO * depths])
+        return self.is_cut.any(axis=1) & (widths < widest + ON_EDGE)
 
     def centres(self) -> Array:
         """Complex."""

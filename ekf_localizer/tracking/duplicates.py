@@ -45,6 +45,7 @@ def new_objects(frame: Frame, unclaimed: Array, x: Array, records: Array, settin
         is_earlier = np.arange(len(unclaimed)) < candidates[:, None]
         is_repeat = (_distances(frame.z[candidates], frame.z) < SAME_DETECTION) & (is_earlier | ~unclaimed)
         return candidates[~is_repeat.any(axis=1)]
+    candidates = candidates[~frame.outlines.are_slivers()[candidates]]
     is_inside = (
         np.maximum(*extent.gaps_to(as_complex(frame.z[candidates]), as_complex(x), records['shape'])) < OUTLINE_MARGIN
     )

@@ -12,6 +12,7 @@ from ekf_localizer.perception.outlines import AXES, AXIS_STEP, Outlines, axes_of
 
 ALONG, ACROSS, HEIGHT, YAW = range(4)  # the columns of a shape; its yaw is that of the first side
 LEAST_DOUBT = 0.02  # about an end that faces the sensor
+GRAZING = 3  # the doubt about an end is cos² of the angle between its beam and the side, to this power
 ROUND_SIZE = 0.6  # m; a smaller thing has no faces, and is followed by its middle
 UNSEEN_SPREAD = 0.4  # of its length, by which an outline with neither end in view may slide
 GROWTH, SHRINKAGE, FADING = 0.4, 0.15, 0.015  # in a frame: when seen larger, seen whole but smaller, and otherwise
@@ -46,9 +47,12 @@ def anchored(shapes: Array, outlines: Outlines, rows: Array) -> Anchored:
     leftwards = (axes * middles.conj()).imag / distances
     cut_right, cut_left = outlines.is_cut[rows].T
     hidden_high, hidden_low = (abs(leftwards) * np.where(sign * leftwards > 0, cut_left, cut_right) for sign in (1, -1))
-    # The far end of a side is seen at a slant, the more so the farther the sensor is beyond the near end.
-    doubt_high = np.minimum(np.maximum(low, 0) / distances + hidden_high, 1)
-    doubt_low = np.minimum(np.maximum(-high, 0) / distances + hidden_low, 1)
+    # Where the beams graze a side, it may go on unseen.
+    to_side = np.maximum(np.maximum(low, -high), 1e-3)[::-1]
+    doubt_high, doubt_low = (
+        np.minimum((end**2 / (end**2 + to_side**2)) ** GRAZING + hidden, 1)
+        for end, hidden in ((np.maximum(high, 0), hidden_high), (np.minimum(low, 0), hidden_low))
+    )
     least = LEAST_DOUBT + (ROUND_SIZE / np.maximum(np.maximum(sizes(shapes), seen.max(axis=0)), 0.1)) ** 4
     share = (doubt_low + least) / (doubt_low + doubt_high + 2 * least)
     misfit = seen - lengths
@@ -71,7 +75,8 @@ def remembered(shapes: Array, velocities: Array, outlines: Outlines, rows: Array
     change = np.vstack([found.seen, outlines.height[rows]]) - shapes.T[:3]
     is_vehicle = (size > 2 * ROUND_SIZE) & (shapes[:, :2].min(axis=1) < WIDEST_VEHICLE)
     wholeness = np.vstack([np.where(~is_vehicle, 1, 1 - found.doubts), np.full(len(rows), 0.3)])
-    shapes[:, :3] += (change * np.where(change > 0, np.where(size > 0, GROWTH, 1), FADING + SHRINKAGE * wholeness**2)).T
+    shrinkage = FADING * ~is_aligned + SHRINKAGE * wholeness**2
+    shapes[:, :3] += (change * np.where(change > 0, np.where(size > 0, GROWTH, 1), shrinkage)).T
     return shapes
 
 

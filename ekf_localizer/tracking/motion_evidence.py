@@ -17,6 +17,7 @@ SLENDEREST = 0.25  # of a mover's length that its width is
 TRAVEL_SPEED = 0.7  # m/s
 SIZE_TOLERANCE, WALKER_SIZE = (0.25, 0.05), 1.0  # m and of the size; m
 DOPPLER_SIGNIFICANCE = 2.0  # standard deviations, beyond which a range rate speaks for motion
+DOPPLER_CHANGE = 2.0  # at most, from one return
 SIGNIFICANCE, OUTLINE_SIGNIFICANCE = 3.0, 1.0  # of speed² over the velocity's variance
 SLIP = 0.04  # of the vehicle's speed, at which its odometry makes standing things drift
 
@@ -62,5 +63,5 @@ def after_outlines(log_odds: Array, outlines: Outlines, is_rigid: Array, velocit
 def after_doppler(log_odds: Array, ground_rates: Array, R: Array, sensor_speed: float) -> Array:
     """A bearing's error lets some of the sensor's own speed into the range rate."""
     variance = R[2, 2] + R[1, 1] * sensor_speed**2
-    evidence = np.clip((ground_rates**2 / variance - DOPPLER_SIGNIFICANCE**2) / 2, NO_NEWS, CHANGE)
+    evidence = np.clip((ground_rates**2 / variance - DOPPLER_SIGNIFICANCE**2) / 2, NO_NEWS, DOPPLER_CHANGE)
     return np.clip(log_odds + evidence, LEAST, MOST)

@@ -4,7 +4,20 @@ import math
 
 import numpy as np
 import pytest
-from support import EPOCH, decoded, drive, drops_of, edited, places, track, velocities, without
+from support import (
+    EPOCH,
+    EXACT_ODOMETRY,
+    decoded,
+    drive,
+    drops_of,
+    edited,
+    parked,
+    places,
+    track,
+    track_on,
+    velocities,
+    without,
+)
 
 from ekf_localizer.health.tracker import tracker_report
 from ekf_localizer.simulation import encounters
@@ -14,7 +27,6 @@ from ekf_localizer.wire.cdr import Writer
 
 TURNING = circle(10j, 10.0, 5.0, -math.pi / 2)
 POSTS = [14 + 3j, 18 + 12j, 9 + 22j, 22 - 4j]
-EXACT_ODOMETRY = {'speed_std': 0.0, 'gyro_std': 0.0, 'gyro_rate': 0, 'wheel_rate': 50}
 RADAR_ONLY = {'lidar_rate': 0, 'radar_rate': 15, **EXACT_ODOMETRY}
 DETECTED = {
     'lidar_topic': '/object_detections',
@@ -23,14 +35,6 @@ DETECTED = {
     'range_std': 0.1,
     **EXACT_ODOMETRY,
 }
-
-
-def track_on(report, route):
-    return report.tracks[abs(places(report.tracks) - route.at(report.stamp - EPOCH).place).argmin()]
-
-
-def parked(place):
-    return Mover(straight(place, 1e-9 + 0j), 1.8, 4.4)
 
 
 @pytest.mark.parametrize('model', ['imm', 'ekf_cv', 'ukf_ctrv'])

@@ -65,7 +65,8 @@ def figures(is_kidnapped):
             outcomes, times = zip(*pool.starmap(trial, [(seed, is_regular, is_kidnapped) for seed in range(TRIALS)]))
         for outcome in ('right', 'wrong', 'undecided'):
             yield Figure(f'{name} maps: {outcome}, of {TRIALS}', 100 * Counter(outcomes)[outcome] / TRIALS, '%')
-        yield Figure(f'{name} maps: median time to "tracking"', np.nanmedian(times), 's')
+        if set(outcomes) != {'undecided'}:
+            yield Figure(f'{name} maps: median time to "tracking"', np.nanmedian(times), 's')
 
 
 def cold_starts():

@@ -2,11 +2,12 @@
 
 import dataclasses
 import json
+import runpy
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
-from rosbags.typesys import Stores, get_typestore
+from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 
 from ekf_localizer.health.inputs import final_input_reports
 from ekf_localizer.health.localizer import localizer_report
@@ -21,6 +22,8 @@ from ekf_localizer.simulation.yard import POLES
 
 ROOT = Path(__file__).parents[1]
 STORE = get_typestore(Stores.ROS2_HUMBLE)
+for name, fields in runpy.run_path(str(ROOT / 'scripts/build_messages.py'))['PACKAGES']['vision_msgs'].items():
+    STORE.register(get_types_from_msg('\n'.join(fields), f'vision_msgs/msg/{name}'))
 EPOCH = 1.7e9
 EXACT_ODOMETRY = {'speed_std': 0.0, 'gyro_std': 0.0, 'gyro_rate': 0, 'wheel_rate': 50}
 LIGHT_RIG = Rig(wheel_rate=25, gyro_rate=50, beams=720, reach=18.0)
@@ -117,6 +120,29 @@ def decoded(message):
 
 def serialized(message):
     return bytes(STORE.serialize_cdr(message, message.__msgtype__))
+
+
+def detections_of(stamp, frame, boxes, classes=1):
+    """A serialized Detection3DArray, from rows of x, y, z, length, width, height and yaw."""
+
+    def made(name, *fields):
+        return STORE.types[name.replace('/', '/msg/')](*fields)
+
+    header, found = (
+        made('std_msgs/Header', made('builtin_interfaces/Time', *divmod(round(stamp * 1e9), 10**9)), frame),
+        [],
+    )
+    for x, y, z, length, width, height, yaw in boxes:
+        turn = made('geometry_msgs/Quaternion', 0.0, 0.0, np.sin(yaw / 2), np.cos(yaw / 2))
+        pose = made('geometry_msgs/Pose', made('geometry_msgs/Point', x, y, z), turn)
+        guess = (
+            made('vision_msgs/ObjectHypothesis', 'car', 0.9),
+            made('geometry_msgs/PoseWithCovariance', pose, np.zeros(36)),
+        )
+        box = made('vision_msgs/BoundingBox3D', pose, made('geometry_msgs/Vector3', length, width, height))
+        results = [made('vision_msgs/ObjectHypothesisWithPose', *guess)] * classes
+        found.append(made('vision_msgs/Detection3D', header, results, box, 'x' * len(found)))
+    return serialized(made('vision_msgs/Detection3DArray', header, found))
 
 
 def edited(messages, topic, edit, start=-np.inf, end=np.inf):

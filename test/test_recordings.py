@@ -4,7 +4,7 @@ import os
 from pathlib import Path
 
 import pytest
-from support import ROOT, arguments, summary
+from support import ROOT, arguments, summary, table
 
 DATA = Path(os.environ.get('EKF_LOCALIZER_DATA', ROOT.parent / 'shared/data'))
 pytestmark = pytest.mark.skipif(
@@ -15,6 +15,16 @@ pytestmark = pytest.mark.skipif(
 @pytest.mark.parametrize(('name', 'limit'), [('unsw', 0.025), ('woods', 0.033), ('lego', 0.125), ('mrclam', 0.25)])
 def test_the_localizer_keeps_its_accuracy(run, name, limit):
     assert summary(run('localize', *arguments(DATA / name), '--truth', DATA / name / 'truth.csv'))['rmse'] < limit
+
+
+@pytest.mark.parametrize('name', ['walker_60ghz', 'walker_77ghz'])
+def test_a_raw_radars_walker_is_one_track(run, name):
+    rows = table(run('track', DATA / name / 'bag', '--params', DATA / name / 'params.yaml') / 'tracks.csv')
+    assert len(rows) < 1.2 * len(set(rows['t']))
+
+
+def test_little_moves_in_a_car_park_where_all_stands(run):
+    assert table(run('track', DATA / 'car_park/bag') / 'tracks.csv')['moving'].mean() < 0.01
 
 
 def test_the_survey_finds_every_pole_of_a_sparse_site(run):

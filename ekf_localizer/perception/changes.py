@@ -18,7 +18,7 @@ STILL, NO_RETURN = 0.1, 1e6  # m that the sensor may have moved; a clearance
 GLINT_DEPTH, GLINT_ANGLE = 0.3, 0.5  # m and rad
 MARGIN, MARGIN_PER_METRE = 0.2, 0.01  # m by which a point must lie inside free space
 CELL, CELLS = 0.15, 2**10  # m; the grid wraps round, so its size does not limit the range
-_AROUND = np.array([complex(x, y) for x in (-1, 0, 1) for y in (-1, 0, 1)]) * CELL
+_AROUND = np.array([x * CELLS + y for x in (-1, 0, 1) for y in (-1, 0, 1)])
 
 
 class _Past(NamedTuple):
@@ -52,7 +52,8 @@ class Changes:
                 leeway = min(DRIFT * abs(present.origin - space.origin), MOST_DRIFT)
                 entered = (is_empty & is_new & ~appeared).nonzero()[0]
                 appeared[entered] = space.room(points[entered], leeway) > margin[entered]
-                glints |= (clearance > NO_RETURN) & _may_glint(points, space, present)
+                unanswered = (clearance > NO_RETURN).nonzero()[0]
+                glints[unanswered] |= _may_glint(points[unanswered], space, present)
                 hidden = ((clearance < -margin) & is_new).nonzero()[0]
                 screens = space.first_obstacle(points[hidden])
                 emptied = present.room(screens, leeway)
@@ -60,7 +61,7 @@ class Changes:
         stayed = present.stamp - occupied_since >= STAYING_TIME
         if not self._past or present.stamp - self._past[-1].space.stamp >= SPACING:
             grid = np.zeros(CELLS * CELLS, bool)
-            grid[_cells((everything[:, None] + _AROUND).ravel())] = True
+            grid[(_cells(everything)[:, None] + _AROUND) & CELLS * CELLS - 1] = True
             self._past.append(_Past(present, np.packbits(grid, bitorder='little')))
         return appeared & ~glints, receded & ~appeared & ~glints, stayed | glints
 

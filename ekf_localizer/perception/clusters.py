@@ -19,6 +19,7 @@ THINNEST = 0.045  # m of beams; anything less is grass, rain or the fringe of an
 CELLS_PER_GAP = 1.6  # cells that touch are joined, so the gap that parts two clusters is one to two cells
 EVEN_CELLS = 60  # from the sensor; farther ones grow with the range, as the gaps between beams do
 FINE_CELLS = 3  # to a cell's side; one point of each is kept
+FEW_CELLS = 20
 GROUND_DOUBT, GROUND_DOUBT_PER_METRE = 0.08, 0.003  # m
 SCREEN_HEIGHT = 0.6  # m; a kerb or a low hedge hides nothing behind it
 TALLEST = 4.5  # m
@@ -101,10 +102,12 @@ def _connected(
     tops = np.where(tops > 0.8 * band_top, np.maximum(tops, above), tops)  # a lorry, and not a car under a tree
 
     fine = fine_x[in_band].astype(np.int64) * (2 * half + 1) * FINE_CELLS + fine_y[in_band]
-    # Two of each, so that a thin pole still has several points.
     order = np.argsort(fine)
-    fine = fine[order]
-    chosen = in_band[order[np.append(np.ones(min(len(fine), 2), bool), fine[2:] != fine[:-2])]]
+    fine, ordered = fine[order], in_band[order]
+    is_first, is_early = (np.append(np.ones(min(len(fine), n), bool), fine[n:] != fine[:-n]) for n in (1, 2))
+    # A thin pole keeps two, so that it still has several points.
+    is_small = np.bincount(labels[ordered[is_first]], minlength=count + 1) < FEW_CELLS
+    chosen = ordered[is_first | (is_early & is_small[labels[ordered]])]
     return chosen, labels[chosen], tops[labels[chosen]]
 
 

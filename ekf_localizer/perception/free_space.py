@@ -17,7 +17,7 @@ BLUR = 0.012  # rad of doubt about a bearing, from the odometry and the beam's w
 
 
 def _bins(bearings: Array, count: int) -> Array:
-    return (bearings % math.tau * (count / math.tau)).astype(np.intp) % count
+    return np.floor(bearings * (count / math.tau)).astype(np.intp) % count
 
 
 def sectors_with_returns(sweep: Sweep) -> Array:

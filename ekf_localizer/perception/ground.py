@@ -25,7 +25,7 @@ def heights_above_ground(
     x: Array, y: Array, z: Array, ranges: Array, bearings: Array, mount_height: float
 ) -> tuple[Array, float]:
     """Of points relative to the sensor, and of the sensor itself. `mount_height` serves where no ground is seen."""
-    rings = (np.log1p(ranges * np.float32(1 / RING_GROWTH)) * np.float32(RINGS_PER_FOLD)).astype(np.int32)
+    rings = (np.log(ranges * np.float32(1 / RING_GROWTH) + 1) * np.float32(RINGS_PER_FOLD)).astype(np.int32)
     sectors = ((bearings + np.float32(math.pi)) * np.float32(SECTORS / math.tau)).astype(np.int32)
     cells = np.minimum(rings, RINGS - 1) * SECTORS + np.minimum(sectors, SECTORS - 1)
     lowest, highest = np.full((2, RINGS * SECTORS), [[np.inf], [-np.inf]], np.float32)

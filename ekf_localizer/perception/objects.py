@@ -10,7 +10,7 @@ from ekf_localizer.perception.body import BodyParts
 from ekf_localizer.perception.changes import Changes
 from ekf_localizer.perception.frames import Cloud, LidarFrame
 from ekf_localizer.perception.free_space import SECTORS, FreeSpace, sectors_with_returns
-from ekf_localizer.perception.outlines import NO_OUTLINES, Outlines, fit_boxes
+from ekf_localizer.perception.outlines import NO_OUTLINES, Outlines, fit_boxes, sampled
 from ekf_localizer.settings.tracker import ClusterSettings
 
 WIDEST_VEHICLE, LONGEST_HEAP = 4.0, 8.0  # m; what is wider than the one and longer than the other is a building
@@ -44,11 +44,13 @@ class ObjectDetector:
         points, counts = everything[is_kept], counts[kept]
         if found.seen_to is None:  # what is too thin to be an object now may be one from nearer by
             everything = np.append(everything, found.screens.ranges * np.exp(1j * (found.screens.bearings + heading)))
-        marks = self._changes.among(origin + points, origin + everything, space)
+        first = counts.cumsum() - counts
+        chosen, begins = sampled(first, len(points))
+        marks = self._changes.among(origin + points[chosen], origin + everything, space)
         if not len(points):
             return NO_OUTLINES, space
-        first = counts.cumsum() - counts
-        appeared, receded, stayed = (np.add.reduceat(mark.astype(float), first) for mark in marks)
+        weights = counts / np.diff(begins, append=len(chosen))
+        appeared, receded, stayed = (weights * np.add.reduceat(mark.astype(float), begins) for mark in marks)
         is_cut = _cut_sides(found.points[is_kept], first, counts, space)
         moved = appeared + receded * ((appeared + receded >= RECEDED_SHARE * (counts - stayed)) & ~is_cut.any(axis=1))
         outlines = Outlines(

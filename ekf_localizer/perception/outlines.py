@@ -14,7 +14,8 @@ AXIS_STEP = math.pi / 2 / QUARTER
 AXES = np.exp(1j * AXIS_STEP * np.arange(2 * QUARTER))
 ON_EDGE = 0.06  # m within which a point hugs an edge
 SLIVER_ANGLE, SLIVER_RATIO = 0.004, 0.25  # a sliver's width: in radians, or of its depth
-_PROJECTION = np.array([AXES.real, AXES.imag], np.float32)
+SAMPLE = 48  # points of a cluster, which tell its heading and its changes as well as all do
+_PROJECTION = np.column_stack([AXES.real, AXES.imag]).astype(np.float32)
 
 
 def axes_of(directions: Array) -> Array:
@@ -89,14 +90,23 @@ NO_OUTLINES = Outlines(
 )
 
 
+def sampled(first: Array, total: int) -> tuple[Array, Array]:
+    """An even choice of each cluster's points, and where each cluster begins among them."""
+    counts = np.diff(first, append=total)
+    kept = np.minimum(counts, SAMPLE)
+    begins = kept.cumsum() - kept
+    numbers = np.arange(kept.sum()) - np.repeat(begins, kept)
+    return np.repeat(first, kept) + (numbers * np.repeat(counts / kept, kept)).astype(int), begins
+
+
 def fit_boxes(points: Array, first: Array) -> tuple[Array, Array, Array]:
     """`low`, `high` and `axis` for clusters of complex points. The box is the one whose edges the points hug best."""
-    coordinates = np.column_stack([points.real, points.imag]).astype(np.float32) @ _PROJECTION
-    low, high = np.minimum.reduceat(coordinates, first), np.maximum.reduceat(coordinates, first)
-    counts = np.diff(first, append=len(points))
+    coordinates = _PROJECTION @ np.array([points.real, points.imag], np.float32)
+    low, high = (reduce.reduceat(coordinates, first, axis=1) for reduce in (np.minimum, np.maximum))
+    chosen, begins = sampled(first, len(points))
     # Only the edges that face the sensor have points on them.
     near = np.where(abs(low) < abs(high), low, high)
-    to_edge = abs(coordinates - np.repeat(near, counts, axis=0))
-    to_edge = np.minimum(to_edge[:, :QUARTER], to_edge[:, QUARTER:])
-    closeness = np.add.reduceat(1 / (to_edge + np.float32(ON_EDGE)), first)
-    return low.astype(float), high.astype(float), closeness.argmax(axis=1)
+    to_edge = abs(coordinates.take(chosen, axis=1) - np.repeat(near, np.diff(begins, append=len(chosen)), axis=1))
+    to_edge = np.minimum(to_edge[:QUARTER], to_edge[QUARTER:])
+    closeness = np.add.reduceat(1 / (to_edge + np.float32(ON_EDGE)), begins, axis=1)
+    return low.T.astype(float), high.T.astype(float), closeness.argmax(axis=0)

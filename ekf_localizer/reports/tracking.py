@@ -15,6 +15,7 @@ from ekf_localizer.results.track_truth import TrackErrors
 from ekf_localizer.tracking.frames import SENSOR_NAMES
 
 MOST_DRAWN = 300
+LONGEST_STANDING = 6.0  # m; the boxes of walls would bury the rest
 BOX_COLUMNS = 'yaw', 'length', 'width'
 MOST_LABELLED = 30
 MOVING_SPEED = 0.5  # m/s, in the median
@@ -83,7 +84,7 @@ def draw_tracks(axes: Any, tracks: Array, truth: Array | None) -> list[Array]:
         axes.plot(*plots.thinned(truth, 20_000)[:, 2:4].T, '.', markersize=4, color='#d5dae0', label='truth')
     if len(standing):
         axes.plot(*standing[:, 2:4].T, 's', markersize=2, color=plots.GREY, label='standing')
-        _draw_boxes(axes, standing[:MOST_DRAWN], plots.GREY, 0.5)
+        _draw_boxes(axes, standing[standing[:, 7] < LONGEST_STANDING][:MOST_DRAWN], plots.GREY, 0.5)
     for number, rows in enumerate(movers):
         colour = COLOURS[number % len(COLOURS)]
         axes.plot(*rows[:, 2:4].T, color=colour, linewidth=1.2, label=None if number else 'moving')

@@ -6,6 +6,7 @@ import gc
 import time
 import traceback
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 from rclpy.clock import Clock, ClockType
@@ -70,13 +71,18 @@ class EngineNode(Node):
     def _follow_publishers(self) -> None:
         """A node can hear one type on a topic. Where an input may have several, its publishers decide."""
         for source, listener in list(self._listeners.items()):
-            if source.port.other_kinds and not source.received:
+            if listener and source.port.other_kinds and not source.received:
                 offered = {one.topic_type for one in self.get_publishers_info_by_topic(listener.topic_name)}
                 usable = [kind for kind in source.port.kinds if kind in offered and message_class(kind)]
                 if usable and source.kind not in usable:
                     self.destroy_subscription(listener)
-                    source.kind = usable[0]
-                    self._subscribe(source)
+                    source.kind, self._listeners[source] = usable[0], None
+
+    def _resubscribe(self) -> None:
+        """DDS refuses the new type until the executor has let go of the old subscription, some time later."""
+        for source in [source for source, listener in self._listeners.items() if listener is None]:
+            with suppress(RuntimeError):
+                self._subscribe(source)
 
     def _receiver(self, intake: Intake, source: Input) -> Callable[[bytes], None]:
         def receive(payload: bytes) -> None:
@@ -92,6 +98,7 @@ class EngineNode(Node):
     def _tick(self) -> None:
         if self._markers.get_subscription_count():
             self._markers.publish(MarkerArray(markers=self.markers()))
+        self._resubscribe()
         self._ticks += 1
         if self._ticks % TICKS_PER_REPORT == 0:
             self._follow_publishers()

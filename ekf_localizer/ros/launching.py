@@ -14,7 +14,15 @@ from launch_ros.actions import Node
 from launch_ros.parameter_descriptions import ParameterValue
 
 PACKAGE = 'ekf_localizer'
-OWN_OUTPUTS = ('odometry/filtered', 'pose', 'tracks', 'diagnostics', 'localizer_node/markers', 'tracker_node/markers')
+OWN_OUTPUTS = (
+    'odometry/filtered',
+    'pose',
+    'tracks',
+    'objects',
+    'diagnostics',
+    'localizer_node/markers',
+    'tracker_node/markers',
+)
 MAP_ARGUMENT = {'map': ('', 'The landmark map, CSV or YAML. Overrides map_file.')}
 COMMON_ARGUMENTS = {
     'namespace': ('', 'The namespace of the nodes and their topics.'),

@@ -31,8 +31,14 @@ class SensorSettings(TimingSettings):
 
 @dataclass(frozen=True)
 class LidarSettings(SensorSettings):
-    min_height: float = number(0.15, 'm', -100, 100, '3D cloud points lower than this above base_link are ground.')
-    max_height: float = number(2.5, 'm', -100, 100, '3D cloud points higher than this above base_link are ignored.')
+    min_height: float = number(
+        0.15,
+        'm',
+        -100,
+        100,
+        'Lower points of a 3D cloud are ground. Above base_link, or for the tracker above the ground it finds.',
+    )
+    max_height: float = number(2.5, 'm', -100, 100, 'Higher points, measured likewise, make no landmark or object.')
 
     def __post_init__(self) -> None:
         if self.min_height >= self.max_height:

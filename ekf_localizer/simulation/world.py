@@ -94,10 +94,8 @@ class World:
     pole_radius: float = 0.05
     walls: Sequence[tuple[complex, complex]] = ()
     movers: Sequence[Mover] = ()
-    hill: tuple[float, float] = (
-        0.0,
-        0.0,
-    )  # the x beyond which the ground rises, and its slope; the vehicle keeps off it
+    # The x beyond which the ground rises, and its slope. The vehicle keeps off it.
+    hill: tuple[float, float] = 0.0, 0.0
 
     def cast(self, t: float, origins: Array, directions: Array) -> tuple[Array, Array]:
         """The range and intensity along each level ray; infinite where it hits nothing."""

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+
 from ekf_localizer.simulation.vehicle import Rig, Simulation
 from ekf_localizer.simulation.world import Mover, World, circle, figure_of_eight, straight
 
@@ -21,5 +23,14 @@ MOVERS = (
 
 def yard(seconds: float = 36.0, seed: int = 0, rig: Rig | None = None) -> Simulation:
     world = World(POLES, 0.06, list(zip(CORNERS, CORNERS[1:] + CORNERS[:1])), MOVERS)
-    rig = rig or Rig(gyro_bias=0.015, sweep_time=0.025, latency=0.03, radar_rate=13.0, reach=30.0, radar_reach=30.0)
+    rig = rig or Rig(
+        beams=1440,
+        field_of_view=math.tau,
+        gyro_bias=0.015,
+        sweep_time=0.025,
+        latency=0.03,
+        radar_rate=13.0,
+        reach=30.0,
+        radar_reach=30.0,
+    )
     return Simulation(world, figure_of_eight(28.0, 12.0, lap_time=32.0, rest=3.0), rig, seconds, seed)

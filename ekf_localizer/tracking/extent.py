@@ -18,6 +18,7 @@ UNSEEN_SPREAD = 0.4  # of its length, by which an outline with neither end in vi
 GROWTH, SHRINKAGE, FADING = 0.4, 0.15, 0.015  # in a frame: when seen larger, seen whole but smaller, and otherwise
 WIDEST_VEHICLE = 2.7  # m; of anything wider, or as small as a person, no more is assumed than is seen
 TURNING = 0.4
+STANDING_SPEED = 0.5  # m/s; only a standing box fades, since it may have been joined from two things
 ALIGNING_SPEED = 2.0  # m/s, above which a box points the way that it moves
 
 
@@ -75,7 +76,7 @@ def remembered(shapes: Array, velocities: Array, outlines: Outlines, rows: Array
     change = np.vstack([found.seen, outlines.height[rows]]) - shapes.T[:3]
     is_vehicle = (size > 2 * ROUND_SIZE) & (shapes[:, :2].min(axis=1) < WIDEST_VEHICLE)
     wholeness = np.vstack([np.where(~is_vehicle, 1, 1 - found.doubts), np.full(len(rows), 0.3)])
-    shrinkage = FADING * ~is_aligned + SHRINKAGE * wholeness**2
+    shrinkage = FADING * (abs(velocities) < STANDING_SPEED) + SHRINKAGE * wholeness**2
     shapes[:, :3] += (change * np.where(change > 0, np.where(size > 0, GROWTH, 1), shrinkage)).T
     return shapes
 

@@ -13,7 +13,7 @@ from rclpy.parameter import Parameter
 from rclpy.qos import qos_profile_sensor_data
 from sensor_msgs.msg import PointCloud2
 from std_srvs.srv import Empty
-from support import EPOCH, arguments, delayed, drive, edited, inserted, table, track, without
+from support import EPOCH, arguments, delayed, detections_of, drive, edited, inserted, table, track, without
 from tf2_msgs.msg import TFMessage
 from visualization_msgs.msg import MarkerArray
 
@@ -190,6 +190,21 @@ def test_the_tracker_node_gives_the_replays_tracks_and_outlives_a_bad_cloud(benc
     assert (clouds[-1].header.frame_id, stamp_of(clouds[-1])) == ('odom', pytest.approx(expected[-1].stamp, abs=1e-6))
     bench.wait_for(lambda: {'ids', 'velocities', 'covariances'} <= {marker.ns for marker in markers[-1].markers})
     assert any('1 dropped (malformed)' in diagnosis([one]) for one in diagnostics)
+
+
+@pytest.mark.parametrize('start', [executable, as_on_humble])
+def test_the_tracker_node_takes_boxes_and_gives_boxes(bench, start):
+    boxes = pytest.importorskip('vision_msgs.msg').Detection3DArray
+    bench.start('', command=start('tracker_node'))
+    heard, markers = bench.listen(boxes, 'objects'), bench.listen(MarkerArray, 'tracker_node/markers')
+    publisher = bench.node.create_publisher(boxes, 'object_detections', 50)
+    bench.wait_for(publisher.get_subscription_count)
+    for step in range(30):
+        publisher.publish(detections_of(EPOCH + 0.1 * step, 'laser', [(5 + 0.2 * step, 2.0, 0.0, 4.0, 2.0, 1.5, 0.0)]))
+        bench.pause(0.1)
+    (last,) = bench.wait_for(lambda: heard and stamp_of(heard[-1]) > EPOCH + 2.85 and heard[-1].detections)
+    assert (last.id, last.bbox.size.x, last.bbox.center.position.x) == ('1', 4.0, pytest.approx(10.8, abs=0.05))
+    assert any(marker.ns == 'moving_boxes' for one in markers for marker in one.markers)
 
 
 def test_the_bag_player_drives_a_node(bench, case):

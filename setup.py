@@ -5,6 +5,10 @@ from setuptools import find_packages, setup
 
 PACKAGE = 'ekf_localizer'
 PIP_ONLY = ['rosbags>=0.11', 'lz4', 'backports.zstd; python_version < "3.14"']
+SCRIPTS_FOR_ROS = {
+    'develop': {'script_dir': f'$base/lib/{PACKAGE}'},
+    'install': {'install_scripts': f'$base/lib/{PACKAGE}'},
+}
 
 setup(
     name=PACKAGE,
@@ -20,6 +24,8 @@ setup(
         (f'share/{PACKAGE}/launch', glob('launch/*.launch.py')),
         (f'share/{PACKAGE}/config', glob('config/*')),
     ],
+    # ros2 run looks for executables in lib/. Set in setup.cfg, this would move a venv's there too.
+    options=SCRIPTS_FOR_ROS if 'COLCON' in os.environ else {},
     install_requires=['numpy>=1.21', 'scipy>=1.8', 'PyYAML', 'matplotlib', 'tqdm']
     # colcon's scripts refuse to start while a requirement is missing, and rosdep installs none of these.
     + ([] if 'COLCON' in os.environ else PIP_ONLY),

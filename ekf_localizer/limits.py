@@ -9,6 +9,7 @@ TRACKS = 4_000
 LANDMARKS = 1_000_000
 SURVEYED_LANDMARKS = 1_000
 DRIVE_MESSAGES = 5_000_000  # that a survey, a calibration or the smoother holds at once
+SENSORS = 32
 STATIC_FRAMES = 10_000
 TEXT_FILE_BYTES = 256 * 2**20
 YAML_FILE_BYTES = 16 * 2**20

@@ -5,6 +5,7 @@ from ekf_localizer.ros.launching import MAP_ARGUMENT, describe, shipped
 
 def generate_launch_description():
     return describe(
+        __file__,
         {
             'params_file': (shipped('localizer.yaml'), 'The parameters of both nodes.'),
             'tracker_params_file': ('', "The tracker's parameters, if they are not in params_file."),

@@ -1,9 +1,16 @@
+import importlib.util
+import re
+from pathlib import Path
+
 import pytest
 from hypothesis import HealthCheck, settings
-from support import drive
 
 from ekf_localizer.cli.main import main
-from ekf_localizer.simulation.recording import write_case
+
+# rosdep does not install rosbags, the reference of most tests. "colcon test" then runs those that need none.
+if not importlib.util.find_spec('rosbags'):
+    tests = Path(__file__).parent.rglob('test_*.py')
+    collect_ignore = [str(test) for test in tests if re.search('support|rosbags|sites|filterpy', test.read_text())]
 
 settings.register_profile(
     'seeded', derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
@@ -14,6 +21,10 @@ settings.load_profile('seeded')
 @pytest.fixture(scope='session')
 def case(tmp_path_factory):
     """A short drive among poles, as the files that a user would have."""
+    from support import drive
+
+    from ekf_localizer.simulation.recording import write_case
+
     return write_case(tmp_path_factory.mktemp('case'), drive(8.0))
 
 

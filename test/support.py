@@ -19,6 +19,7 @@ from ekf_localizer.simulation.driving import feed, localizer_for, position_error
 from ekf_localizer.simulation.vehicle import KINDS, Recorded, Rig, Simulation
 from ekf_localizer.simulation.world import Mover, World, figure_of_eight, straight
 from ekf_localizer.simulation.yard import POLES
+from ekf_localizer.wire import encode
 
 ROOT = Path(__file__).parents[1]
 STORE = get_typestore(Stores.ROS2_HUMBLE)
@@ -38,6 +39,18 @@ def drive(seconds, poles=POLES, movers=(), walls=(), route=None, seed=0, epoch=E
 
 def detections_drive(seconds, **changes):
     return drive(seconds, **{'lidar_topic': '/landmark_detections', **changes})
+
+
+def two_lidars(seconds, rear_topic, **rear_rig):
+    """A drive with a LiDAR that looks ahead, and its messages together with those of one that looks back."""
+    front = drive(seconds, field_of_view=3.4, beams=450)
+    rear_rig = {'lidar_mount': (-0.6, 0.2, 3.1), **rear_rig}
+    rear = dataclasses.replace(front, rig=dataclasses.replace(front.rig, **rear_rig), seed=1)
+    scans = [one for one in rear.messages() if one.topic == '/scan']
+    scans = edited(scans, '/scan', lambda scan: setattr(scan.header, 'frame_id', 'rear'))
+    mount = encode.planar_transform('base_link', 'rear', rear.rig.declared_mount or rear.rig.lidar_mount)
+    more = [(EPOCH, '/tf_static', encode.transforms(EPOCH, [mount]))]
+    return front, inserted(front.messages(), *more, *((one.arrival + 1e-3, rear_topic, one.payload) for one in scans))
 
 
 class Localized(NamedTuple):

@@ -57,7 +57,7 @@ def test_package_xml_declares_what_is_imported_and_only_ros_imports_ros():
         (layer, name) for layer, name in outer if name not in {*sys.stdlib_module_names, 'ekf_localizer', 'rosbags'}
     }
     declared = {element.text for element in ElementTree.parse(ROOT / 'package.xml').iter('exec_depend')}
-    assert declared == {ROSDEP_KEYS.get(name, name) for _, name in outer} | {'ros2launch'}
+    assert declared == {ROSDEP_KEYS.get(name, name) for _, name in outer} | {'ros2launch', 'tf_transformations'}
     assert {layer for layer, name in outer if name not in ROSDEP_KEYS} == {'ros', 'demo'}
 
 

@@ -8,12 +8,11 @@ from typing import Any
 from ekf_localizer.cli import common
 from ekf_localizer.commissioning.calibration.calibrated_settings import (
     NOISE_PARAMETERS,
-    PARAMETER_OF,
     TIME_OFFSETS,
-    with_mount,
 )
 from ekf_localizer.commissioning.calibration.calibration import STAGES, Calibration, calibrate
 from ekf_localizer.commissioning.least_squares import observability
+from ekf_localizer.commissioning.least_squares.vehicle_model import kind_of
 from ekf_localizer.estimation.geometry import Array
 from ekf_localizer.localization.landmarks.map_file import read_map
 from ekf_localizer.recordings.bag import Bag
@@ -36,9 +35,9 @@ def run(options: Namespace) -> None:
         truth = read_pose_truth(options.truth, bag) if options.truth else None
         recording = read_drives(bag, settings, common.remaps(options), common.truth_topics(options))
         with stages(STAGES) as progress:
-            result = calibrate(recording.longest, settings, recording.lidar_mount, landmarks, progress)
+            result = calibrate(recording.longest, settings, recording.lidars, landmarks, progress)
         (folder / PARAMETERS).write_text(parameter_file_text(result.settings), encoding='utf-8')
-        summary = _summary(with_mount(settings, recording.lidar_mount), result, truth)
+        summary = _summary(result, truth)
         summary['inputs'] = {report.subject: report.figures for report in recording.inputs}
         summary['warnings'] += common.warnings_of(recording.inputs, bag)
         if not options.no_report:
@@ -48,11 +47,13 @@ def run(options: Namespace) -> None:
         common.conclude(folder, options, summary)
 
 
-def _summary(given: LocalizerSettings, result: Calibration, truth: Array | None) -> dict[str, Any]:
-    old, new = schema.values_of(given), schema.values_of(result.settings)
-    stds = {PARAMETER_OF[name]: std for name, std in result.stds.items()}
+def _summary(result: Calibration, truth: Array | None) -> dict[str, Any]:
+    old, new = schema.values_of(result.given), schema.values_of(result.settings)
+    stds = {result.parameters[name]: std for name, std in result.stds.items()}
     undetermined = {
-        PARAMETER_OF[name]: advice for name, advice in observability.ADVICE.items() if name not in result.stds
+        parameter: observability.ADVICE[kind_of(name)]
+        for name, parameter in result.parameters.items()
+        if name not in result.stds and kind_of(name) in observability.ADVICE
     }
     start, end = result.held_out
     before, after = (trial.figures(start, end) for trial in (result.before, result.after))
@@ -77,7 +78,8 @@ def _summary(given: LocalizerSettings, result: Calibration, truth: Array | None)
         'parameters': {
             name: {'given': old[name], 'fitted': new[name], 'std': stds.get(name)}
             for name in (
-                *PARAMETER_OF.values(),
+                *result.parameters.values(),
+                *(name for name in new if name.endswith('.reverse_sweep')),
                 *TIME_OFFSETS,
                 *NOISE_PARAMETERS,
                 *(name for name in new if name.startswith('systematic.')),

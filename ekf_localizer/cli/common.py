@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 import sys
 from argparse import Namespace
 from collections.abc import Iterable
@@ -16,7 +15,7 @@ from ekf_localizer.health.findings import OK, Report
 from ekf_localizer.recordings.bag import Bag
 from ekf_localizer.settings import schema
 from ekf_localizer.settings.localizer import LocalizerSettings
-from ekf_localizer.settings.parameter_file import NODE_NAMES, Settings, applied, read_parameters
+from ekf_localizer.settings.parameter_file import NODE_NAMES, Settings, applied, located, read_parameters
 
 SUMMARY, REPORT = 'summary.json', 'report.html'
 
@@ -50,7 +49,7 @@ def truth_topics(options: Namespace) -> list[str]:
 def map_path(options: Namespace, settings: LocalizerSettings) -> Path:
     if not (options.map or settings.map_file):
         raise UserError('there is no map. Pass --map FILE; "ekf-localizer survey" makes one.')
-    return options.map or Path(os.path.expanduser(settings.map_file))
+    return options.map or located(settings.map_file, options.params)
 
 
 def results(options: Namespace, names: list[str], more_inputs: Iterable[Path]) -> AbstractContextManager[Path]:

@@ -107,6 +107,8 @@ def _summary(pipeline: LocalizerPipeline, bag: Bag, topics: dict[str, str], rows
 
 
 def _verdict(summary: dict[str, Any], pipeline: LocalizerPipeline) -> str:
+    if pipeline.localizer.map_check.complaint and not summary['status_shares'][TRACKING]:
+        return f'No pose was confirmed: {pipeline.localizer.map_check.complaint}'
     if not summary['poses']:
         if pipeline.localizer.is_ambiguous:
             return 'No pose is claimed: it is ambiguous, as the landmarks in view fit several places on the map.'

@@ -4,14 +4,20 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
 from ekf_localizer.errors import Rejected
 from ekf_localizer.localization.localizer import Localizer
 from ekf_localizer.localization.measurements import Estimate, Measurement
+from ekf_localizer.settings.common import MountSettings
 
 Drive: TypeAlias = list[Measurement]
 Progress: TypeAlias = Callable[[str], None]  # told of each stage as it begins
+
+
+class HeardLidar(NamedTuple):
+    frame: str
+    mount: MountSettings  # that the drive was read with
 
 
 def in_time_order(measurements: Iterable[Measurement]) -> Drive:

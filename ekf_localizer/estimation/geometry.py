@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 Array: TypeAlias = NDArray[Any]
 Pose: TypeAlias = tuple[float, float, float]
+Twist: TypeAlias = tuple[float, float, float]  # forward, sideways, yaw rate
 ORIGIN: Pose = (0.0, 0.0, 0.0)
 CHI2_95 = {1: 3.841, 2: 5.991, 3: 7.815}  # by degrees of freedom
 

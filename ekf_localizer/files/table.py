@@ -35,7 +35,7 @@ def read_table(
     for number, line in enumerate(lines[start:], start + 1):
         where = f'{path}, line {number}'
         cells = [] if COMMENT.match(line) else _cells(line, delimiter)
-        if not any(cells) or [_name(cell, aliases) for cell in cells[:needed]] == names[:needed]:
+        if not any(cells) or _names(cells, aliases)[:needed] == names[:needed]:
             continue
         if len(cells) < needed or any(cells[len(names) :]):
             raise UserError(
@@ -55,9 +55,12 @@ def _cells(line: str, delimiter: str) -> list[str]:
         return [line]
 
 
-def _name(cell: str, aliases: Mapping[str, str]) -> str:
-    name = UNIT.sub('', cell[:100].lower().lstrip('#% ')).replace(' ', '_')
-    return aliases.get(name, name)
+def _names(cells: list[str], aliases: Mapping[str, str]) -> list[str]:
+    """An alias stands for its name only where no column has that name, or an earlier alias of it."""
+    names = [UNIT.sub('', cell[:100].lower().lstrip('#% ')).replace(' ', '_').rstrip('.#_') for cell in cells]
+    for alias in (alias for alias in aliases if alias in names and aliases[alias] not in names):
+        names = [aliases[alias] if name == alias else name for name in names]
+    return names
 
 
 def _header(
@@ -66,7 +69,7 @@ def _header(
     for index, line in enumerate(lines[:HEADER_SEARCH_LINES]):
         for delimiter in DELIMITERS:
             cells = _cells(line.lstrip('#% '), delimiter)
-            names = [_name(cell, aliases) for cell in cells]
+            names = _names(cells, aliases)
             if set(required) <= set(names) and _precedes_numbers(lines, index, delimiter, names.index(required[0])):
                 _check_columns(f'{path}, line {index + 1}', cells, names, {*required, *aliases.values()})
                 return index + 1, delimiter, names
@@ -101,8 +104,19 @@ def _no_header(
     for delimiter in (';', '\t', '|', ',', ' '):
         cells = _cells(line, delimiter)
         if len(cells) in headless and all(map(is_number, cells[1:])):
+            if headless[len(cells)][0] == 'id' and any(
+                _is_fraction(_cells(one, delimiter)[0]) for _, one in filled[:20]
+            ):
+                raise UserError(f'{path} has no header, and its first column is no id. Add a header, such as x,y,z.')
             return index, delimiter, list(headless[len(cells)])
-    raise UserError(f'{path}, line {index + 1}: expected a header with {", ".join(required)}, found "{line[:60]}".')
+    hint = ' Positions must be in metres, not in degrees.' * bool(re.search(r'(?i)\b(lat|lon)', line))
+    raise UserError(
+        f'{path}, line {index + 1}: expected a header with {", ".join(required)}, found "{line[:60]}".{hint}'
+    )
+
+
+def _is_fraction(cell: str) -> bool:
+    return re.fullmatch(r'[-+]?\d*[.,]\d*[1-9]\d*', cell) is not None
 
 
 def as_text_cell(text: str) -> str:

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 
 from ekf_localizer.health.findings import ERROR, OK, WARN, Finding, Report
 from ekf_localizer.intake.inputs import GYRO, MOTION
-from ekf_localizer.intake.localizer_intake import NO_CONTRAST, LocalizerIntake
+from ekf_localizer.intake.localizer_intake import LocalizerIntake
 from ekf_localizer.localization.localizer import Localizer
 from ekf_localizer.localization.measurements import DEAD_RECKONING, INITIALIZING, LOST, TRACKING
 
@@ -50,7 +50,9 @@ def status_finding(status: str, localizer: Localizer, intake: LocalizerIntake, i
         return Finding(WARN, f'dead_reckoning: {_why_dead_reckoning(intake, is_silent)}')
     if localizer.now == -math.inf:
         return Finding(OK, f'{status}: waiting for the first messages.')
-    if localizer.is_ambiguous:
+    if localizer.map_check.complaint:
+        advice = localizer.map_check.complaint
+    elif localizer.is_ambiguous:
         advice = AMBIGUOUS
     elif status == LOST:
         advice = 'the landmarks in view contradict the pose. Drive past more of them, or publish initialpose.'
@@ -72,13 +74,15 @@ def _why_dead_reckoning(intake: LocalizerIntake, is_silent: bool) -> str:
     return 'no landmarks confirm the pose. If some are in view, check the detector parameters and the map.'
 
 
-def setup_findings(localizer: Localizer, intake: LocalizerIntake) -> Iterator[Finding]:
-    settings = localizer.settings
-    complaint = intake.gyro_check.complaint(settings.motion.yaw_rate_scale)
-    if complaint:
+def intake_findings(intake: LocalizerIntake) -> Iterator[Finding]:
+    for complaint in intake.motion.complaints(intake.settings.motion.yaw_rate_scale):
         yield Finding(WARN, complaint)
-    if settings.detector.mode == 'intensity' and intake.detector.lacks_contrast:
-        yield Finding(ERROR, NO_CONTRAST)
+    if why := intake.detector_complaint():
+        yield Finding(ERROR if intake.settings.detector.mode == 'intensity' else WARN, why)
+
+
+def setup_findings(localizer: Localizer, intake: LocalizerIntake) -> Iterator[Finding]:
+    yield from intake_findings(intake)
     names = localizer.missing_landmarks
     if names:
         listed = ', '.join(names[:MOST_NAMED]) + (' and more' if len(names) > MOST_NAMED else '')

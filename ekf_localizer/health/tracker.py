@@ -6,7 +6,8 @@ import math
 from collections.abc import Iterator, Sequence
 
 from ekf_localizer.health.findings import OK, WARN, Finding, Report
-from ekf_localizer.intake.tracker_intake import ODOM, TrackerIntake
+from ekf_localizer.intake.inputs import MOTION
+from ekf_localizer.intake.tracker_intake import TrackerIntake
 from ekf_localizer.intake.tracker_pipeline import TrackerPipeline
 from ekf_localizer.tracking.frames import SENSOR_NAMES
 from ekf_localizer.tracking.track_table import TrackReport
@@ -40,8 +41,7 @@ class NisTally:
 
 
 def setup_findings(intake: TrackerIntake) -> Iterator[Finding]:
-    complaint = intake.doppler_check.complaint()
-    if complaint:
+    for complaint in filter(None, (intake.doppler_check.complaint(), intake.odometry_check.complaint())):
         yield Finding(WARN, complaint)
 
 
@@ -50,7 +50,7 @@ def tracker_report(pipeline: TrackerPipeline) -> Report:
     for report in recent:
         tally.add(report)
     count, detections = len(recent[-1].tracks) if recent else 0, sum(report.detections for report in recent)
-    is_fixed = bool(pipeline.intake.frame) and not pipeline.intake.inputs[ODOM.topic].used
+    is_fixed = bool(pipeline.intake.frame) and not any(source.used for source in pipeline.intake.of_role(MOTION))
     text = f'{count} tracks' + (f' in "{pipeline.intake.frame}"' if pipeline.intake.frame else '')
     text += '. There is no odometry, so the sensors are taken to be fixed.' if is_fixed else '.'
     figures = {

@@ -13,16 +13,21 @@ from ekf_localizer.intake.mounts import Mount
 from ekf_localizer.perception.frames import Cloud, Scan
 from ekf_localizer.settings.common import LidarSettings
 from ekf_localizer.settings.tracker import RadarSettings
-from ekf_localizer.wire import decode, detections, kinds
+from ekf_localizer.wire import cdr, decode, detections, kinds
 
-INTENSITY_FIELDS = ('intensity', 'intensities', 'i', 'reflectivity')
-DOPPLER_FIELDS = ('range_rate', 'doppler_velocity', 'radial_speed', 'radial_velocity', 'doppler', 'velocity', 'v')
+INTENSITY_FIELDS = ('intensity', 'intensities', 'i', 'reflectivity', 'signal')
+DOPPLER_FIELDS = (
+    *('range_rate', 'doppler_velocity', 'radial_speed', 'radial_velocity', 'doppler', 'velocity', 'v'),
+    *('v_r', 'vr', 'vrad', 'v_rad'),
+)
+TIME_FIELDS = ('time', 't', 'timestamp', 'time_stamp', 'offset_time', 'time_offset')
+TIME_UNITS = (1.0, 1e-3, 1e-6, 1e-9)  # s
 LARGEST_BOX = 100.0  # m
 LONGEST_SWEEP = 1.0  # s
 NOTHING = np.zeros(0, np.float32)
 
 
-def read_scan(payload: bytes, mount: Mount) -> Scan:
+def read_scan(payload: bytes, mount: Mount, is_reversed: bool) -> Scan:
     (angle_min, _, increment, beam_time, _, range_min, range_max), ranges, intensities = decode.laser_scan(payload)
     if not len(ranges):
         raise Rejected('empty_scan', 'A scan has no beams. Check the driver.')
@@ -34,14 +39,15 @@ def read_scan(payload: bytes, mount: Mount) -> Scan:
         beam_time = 0.0
     range_min = range_min if range_min > 0 else 0.0
     range_max = range_max if range_min < range_max < limits.SENSOR_RANGE else limits.SENSOR_RANGE
-    return Scan(ranges, intensities, angle_min, increment, beam_time, range_min, range_max, mount.rotation)
+    first_time, beam_time = ((len(ranges) - 1) * beam_time, -beam_time) if is_reversed else (0.0, beam_time)
+    return Scan(ranges, intensities, angle_min, increment, beam_time, range_min, range_max, mount.rotation, first_time)
 
 
 def read_cloud(payload: bytes, mount: Mount, settings: LidarSettings) -> Cloud:
     fields = decode.point_cloud(payload)
-    intensities = next((fields[name] for name in INTENSITY_FIELDS if name in fields), NOTHING)
+    intensities, delays = _intensities(fields, settings.intensity_field), _delays(fields, cdr.stamp_of(payload))
     band = settings.min_height - mount.z, settings.max_height - mount.z
-    return Cloud(*_coordinates(fields), intensities, _delays(fields), mount.rotation, band, mount.z)
+    return Cloud(*_coordinates(fields), intensities, delays, mount.rotation, band, mount.z)
 
 
 def _coordinates(fields: dict[str, Array]) -> tuple[Array, Array, Array]:
@@ -50,12 +56,39 @@ def _coordinates(fields: dict[str, Array]) -> tuple[Array, Array, Array]:
     return fields['x'], fields['y'], fields['z'] if 'z' in fields else np.zeros(len(fields['x']), np.float32)
 
 
-def _delays(fields: dict[str, Array]) -> Array:
-    """Velodyne's "time" is in seconds after the stamp, and Ouster's "t" in nanoseconds."""
-    delays = fields.get('time', fields.get('t', NOTHING))
-    if delays.dtype.kind != 'f':
-        delays = delays.astype(np.float32) * np.float32(1e-9)
-    return delays if len(delays) and -LONGEST_SWEEP < delays.min() <= delays.max() < LONGEST_SWEEP else NOTHING
+def _sample(values: Array) -> Array:
+    return values[:: len(values) // 512 | 1]
+
+
+def _intensities(fields: dict[str, Array], chosen: str) -> Array:
+    """Some drivers leave `intensity` at zero, and fill in another field."""
+    if chosen and fields and chosen.lower() not in fields:
+        advice = f'The cloud has no field "{chosen}", only {", ".join(fields)}. Change lidar.intensity_field.'
+        raise Rejected('no_intensities', advice)
+    present = [fields[name] for name in ((chosen.lower(),) if chosen else INTENSITY_FIELDS) if name in fields]
+    return next((one for one in present[:-1] if (_sample(one) > 0).any()), present[-1] if present else NOTHING)
+
+
+def _delays(fields: dict[str, Array], stamp: float) -> Array:
+    """Seconds after the stamp. Makers count from the stamp or from the epoch, and in any unit down to nanoseconds."""
+    times = next((fields[name] for name in TIME_FIELDS if name in fields), NOTHING)
+    sample = _sample(times).astype(float)
+    sample = sample[np.isfinite(sample) & (sample != 0)]  # a point without a return may have no time
+    if not len(sample):
+        return NOTHING
+    first, last = float(sample.min()), float(sample.max())
+    units = TIME_UNITS if times.dtype.kind == 'f' else TIME_UNITS[-1:]
+    readings = [(unit, origin) for origin in (0.0, stamp) for unit in units]
+    # Failing those, they are on the sensor's own clock, and the stamp is taken for the first point's.
+    readings += [(unit, first * unit) for unit in units if last - first < first / 100]
+    for unit, origin in readings:
+        if max(abs(first * unit - origin), abs(last * unit - origin)) < LONGEST_SWEEP and (
+            origin or last - first > abs(last) / 100
+        ):
+            delays = times if unit == 1 and not origin else (times * np.float64(unit) - origin).astype(np.float32)
+            is_sound = -LONGEST_SWEEP < delays.min() <= delays.max() < LONGEST_SWEEP
+            return delays if is_sound else np.where(abs(delays) < LONGEST_SWEEP, delays, np.float32(0))
+    return NOTHING
 
 
 def read_positions(payload: bytes, mount: Mount) -> list[tuple[float, float]]:

@@ -14,9 +14,11 @@ from ekf_localizer.errors import Rejected, UserError
 from ekf_localizer.estimation.geometry import Array, compose, inverse, placed, rotation
 from ekf_localizer.intake import sensors
 from ekf_localizer.intake.doppler_check import DopplerCheck
-from ekf_localizer.intake.inputs import LIDAR, MOTION, RADAR, Port
-from ekf_localizer.intake.intake import Intake
+from ekf_localizer.intake.inputs import LIDAR, MOTION, RADAR, Handler, Input, Port
+from ekf_localizer.intake.intake import TF_MOTION, Intake, ports_of
 from ekf_localizer.intake.mounts import IDENTITY, Mount
+from ekf_localizer.intake.odometry_check import OdometryCheck
+from ekf_localizer.intake.tf_links import OdometryLink
 from ekf_localizer.perception import radar_returns
 from ekf_localizer.perception.frames import LidarFrame
 from ekf_localizer.perception.objects import ObjectDetector
@@ -34,7 +36,6 @@ SCAN = Port('scan', kinds.SCAN, LIDAR)
 POINTS = Port('points', kinds.CLOUD, LIDAR)
 RADAR_CLOUD = Port('radar', kinds.CLOUD, RADAR)
 RADAR_SCAN = Port('radar_scan', kinds.RADAR_SCAN, RADAR)
-MOST_SENSORS = 32
 FASTEST_TURN = 20.0  # rad/s
 NO_ODOMETRY = (
     'There is no odometry at the time of these detections. Check the odom topic and its stamps; '
@@ -60,16 +61,12 @@ class TrackerIntake(Intake[TrackerSettings]):
     def __init__(
         self, settings: TrackerSettings, take: Callable[[Frame, View], None], restart: Callable[[], None]
     ) -> None:
-        handlers = {
-            ODOM: self._on_odometry,
-            DETECTIONS: self._on_detections,
-            SCAN: self._on_scan,
-            POINTS: self._on_cloud,
-            RADAR_CLOUD: self._on_radar_cloud,
-            RADAR_SCAN: self._on_radar_scan,
-        }
-        roles = (MOTION, *needed_roles(settings)[0])
-        super().__init__(settings, {port: on for port, on in handlers.items() if port.role in roles}, self._start_over)
+        handlers: dict[Port, Handler] = {ODOM: self._on_odometry, TF_MOTION: self._on_odometry}
+        if settings.use_lidar:
+            handlers |= dict.fromkeys(ports_of([DETECTIONS, SCAN, POINTS], settings.lidar.topics), self._on_lidar)
+        if settings.use_radar:
+            handlers |= dict.fromkeys(ports_of([RADAR_CLOUD, RADAR_SCAN], settings.radar.topics), self._on_radar)
+        super().__init__(settings, handlers, self._start_over)
         self.doppler_check = DopplerCheck()
         self._take, self._restart = take, restart
         self._start_over()
@@ -78,34 +75,60 @@ class TrackerIntake(Intake[TrackerSettings]):
         self._restart()
         self.frame = ''  # that the tracks are published in
         self._detectors: defaultdict[int, ObjectDetector] = defaultdict(ObjectDetector)
-        self._sources: dict[tuple[str, str], int] = {}
+        self.odometry_check = OdometryCheck()
         self._ego: EgoMotion | None = None
         self._fixed_sensor: FixedSensor | None = None
 
-    def _on_odometry(self, stamp: float, payload: bytes) -> None:
-        frame, child, pose, *twist = decode.odometry(payload)
-        mounts = self.mounts
-        mounts.note_vehicle_frame(child)
-        has_twist = abs(twist[0]) < limits.SPEED and abs(twist[2]) < FASTEST_TURN
+    def _needs_tf_motion(self, link: OdometryLink) -> bool:
+        """Never beside the topic, whose frame may be another."""
+        is_awaited = self.settings.require_odometry or self.inputs[ODOM.topic].received
+        return not is_awaited and super()._needs_tf_motion(link)
+
+    def _on_odometry(self, source: Input, stamp: float, payload: bytes) -> None:
+        frame, child, pose, forward, sideways, yaw_rate = decode.odometry(payload)
+        self.mounts.note_vehicle_frame(child)
+        has_twist = abs(forward) < limits.SPEED and abs(yaw_rate) < FASTEST_TURN
         if pose is None and not has_twist:
             raise Rejected('bad_odometry', 'Neither the pose nor the twist is usable. Check the driver.')
-        if self._ego is None:
+        if self._ego is None or not source.used:
             self._start_over()
             self._ego = EgoMotion(self.settings.history_length + self.settings.sensor_timeout)
+            self.odometry_check = OdometryCheck(has_only_a_pose=source.port == TF_MOTION)
         self.frame = frame or 'odom'
-        child_mount = mounts.find(child)
-        if pose is not None and child_mount is not None and child != mounts.base_frame:
-            pose = compose(pose, inverse(child_mount.planar))
-        self._ego.add(stamp, pose, mounts.twist_of_base(child, *twist) if has_twist else None)
+        pose, twist, origin = self.mounts.along_base(child, pose, (forward, sideways, yaw_rate))
+        if has_twist:
+            forward, sideways, yaw_rate = self.odometry_check.add(stamp, pose, twist)
+            twist = forward + yaw_rate * origin.imag, sideways - yaw_rate * origin.real, yaw_rate
+        pose = pose and compose(pose, (-origin.real, -origin.imag, 0.0))
+        self._ego.add(stamp, pose, twist if has_twist else None, self.odometry_check.trusts_pose)
         if pose is None or not has_twist:
             advice = 'The pose or the twist was not usable, so the other stood in. Check the driver.'
-            self.inputs[ODOM.topic].drop(Rejected('bad_odometry', advice))
+            source.drop(Rejected('bad_odometry', advice))
 
-    def _on_detections(self, stamp: float, payload: bytes) -> None:
-        ego, boxes = self._ego_at(stamp), sensors.read_boxes(payload, self.inputs[DETECTIONS.topic].kind)
-        in_odometry = self.mounts.planar_pose_in(self.frame, decode.frame_of(payload)) if self._ego else None
+    def _on_lidar(self, source: Input, stamp: float, payload: bytes) -> None:
+        ego = self._ego_at(stamp)
+        if source.kind not in (kinds.SCAN, kinds.CLOUD):
+            return self._take_boxes(source, stamp, sensors.read_boxes(payload, source.kind), ego)
+        mount = self._mount(source)
+        if source.kind == kinds.SCAN:
+            return self._take_points(
+                stamp, sensors.read_scan(payload, mount, source.reverse_sweep), ego, mount, source.number
+            )
+        return self._take_points(
+            stamp, sensors.read_cloud(payload, mount, self.settings.lidar), ego, mount, source.number
+        )
+
+    def _on_radar(self, source: Input, stamp: float, payload: bytes) -> None:
+        ego, mount = self._ego_at(stamp), self._mount(source)
+        read = sensors.read_radar_cloud if source.kind == kinds.CLOUD else sensors.read_radar_scan
+        self._take_radar(stamp, read(payload, mount, self.settings.radar), ego, mount, source.number)
+
+    def _take_boxes(self, source: Input, stamp: float, boxes: Array, ego: EgoState) -> None:
+        name, in_odometry = source.frame or '', None
+        if self._ego:
+            in_odometry = self.mounts.planar_pose_in(self.frame, name) or self.tf.pose_in(self.frame, name)
         if in_odometry is None:
-            mount = self._mount(payload, LIDAR)
+            mount = self._mount(source)
             origin, boxes = _sensor_state(ego, mount), sensors.levelled_boxes(boxes, mount)
             frame = origin[0], origin[1], ego.pose[2]
         else:
@@ -113,37 +136,9 @@ class TrackerIntake(Intake[TrackerSettings]):
         positions = placed(frame, boxes[:, :2])
         is_near = np.hypot(*(positions - origin[:2]).T) < limits.SENSOR_RANGE
         shapes = (boxes[is_near, 3:] + (0, 0, 0, frame[2])) if boxes[:, 3:5].any() else None
-        source, R = self._source(LIDAR, payload), self._lidar_noise()
-        self._take_frame(PositionFrame(stamp, positions[is_near], R, origin, ego.pose[2], source, boxes=shapes), ego)
-
-    def _on_scan(self, stamp: float, payload: bytes) -> None:
-        ego, mount = self._ego_at(stamp), self._mount(payload, LIDAR)
-        self._take_points(stamp, sensors.read_scan(payload, mount), ego, mount, self._source(LIDAR, payload))
-
-    def _on_cloud(self, stamp: float, payload: bytes) -> None:
-        ego, mount = self._ego_at(stamp), self._mount(payload, LIDAR)
-        self._take_points(
-            stamp, sensors.read_cloud(payload, mount, self.settings.lidar), ego, mount, self._source(LIDAR, payload)
-        )
-
-    def _on_radar_cloud(self, stamp: float, payload: bytes) -> None:
-        ego, mount = self._ego_at(stamp), self._mount(payload, RADAR)
-        self._take_radar(
-            stamp,
-            sensors.read_radar_cloud(payload, mount, self.settings.radar),
-            ego,
-            mount,
-            self._source(RADAR, payload),
-        )
-
-    def _on_radar_scan(self, stamp: float, payload: bytes) -> None:
-        ego, mount = self._ego_at(stamp), self._mount(payload, RADAR)
-        self._take_radar(
-            stamp,
-            sensors.read_radar_scan(payload, mount, self.settings.radar),
-            ego,
-            mount,
-            self._source(RADAR, payload),
+        R = self._lidar_noise()
+        self._take_frame(
+            PositionFrame(stamp, positions[is_near], R, origin, ego.pose[2], source.number, boxes=shapes), ego
         )
 
     def _take_points(self, stamp: float, points: LidarFrame, ego: EgoState, mount: Mount, source: int) -> None:
@@ -171,13 +166,6 @@ class TrackerIntake(Intake[TrackerSettings]):
             view = View(axes, -axes @ (mount.x, mount.y))
         self._take(frame, view)
 
-    def _source(self, role: str, payload: bytes) -> int:
-        """Each frame of a role is a sensor of its own. Any beyond the limit share the last number."""
-        key = role, decode.frame_of(payload)
-        if key not in self._sources and len(self._sources) < MOST_SENSORS:
-            self._sources[key] = len(self._sources)
-        return self._sources.get(key, MOST_SENSORS)
-
     def _lidar_noise(self) -> Array:
         return np.eye(2) * self.settings.lidar.position_std**2
 
@@ -189,16 +177,16 @@ class TrackerIntake(Intake[TrackerSettings]):
             raise Rejected('no_odometry', NO_ODOMETRY)
         return ego
 
-    def _mount(self, payload: bytes, role: str) -> Mount:
-        frame, overrides = decode.frame_of(payload), getattr(self.settings, role).mount
+    def _mount(self, source: Input) -> Mount:
+        frame, role = source.frame or '', source.port.role
         if self._ego is not None:
-            return self.mounts.resolve(frame, role, overrides)
+            return self.mount_of(source)
         if self._fixed_sensor is None or (role == LIDAR and self._fixed_sensor.role == RADAR):
             # Without odometry the tracks are in this sensor's frame, so it needs no base_link.
             self.mounts.note_vehicle_frame(frame)
             self._start_over()
             self.frame, self._fixed_sensor = frame, FixedSensor(role, IDENTITY)
-        mount = self.mounts.resolve(frame, role, overrides)
+        mount = self.mount_of(source)
         if frame == self.frame:
             self._fixed_sensor = FixedSensor(role, mount)
         return mount

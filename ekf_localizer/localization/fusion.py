@@ -112,9 +112,9 @@ class Fusion:
         self._note_jump()
 
     def _predict(self, until: float, settings: LocalizerSettings) -> None:
-        self.time, distance, turn, along, slip, yaw_noise = self.inputs.step(self.time, until, settings)
-        more_slip, more_yaw_noise = self._drift.noise(distance, turn)
-        self._leg = predict(self._leg, distance, turn, along, slip + more_slip, yaw_noise + more_yaw_noise)
+        self.time, distance, turn, along, slip, yaw_noise, sideways = self.inputs.step(self.time, until, settings)
+        more_slip, more_yaw_noise = self._drift.noise(math.hypot(distance, sideways), turn)
+        self._leg = predict(self._leg, distance, turn, along, slip + more_slip, yaw_noise + more_yaw_noise, sideways)
         if self._consensus is None or self._consensus.chance < UNLIKELY:
             self.inputs.last_fix = self.time  # the search allows for the gyro's bias itself
 
@@ -129,7 +129,7 @@ class Fusion:
         sensor = _make(
             SensorModel, (observation.sensor_x, observation.sensor_y, noise.range_std**2, noise.bearing_std**2)
         )
-        detections = deskewed(observation, self.inputs.speed, self.inputs.yaw_rate)
+        detections = deskewed(observation, self.inputs.speed, self.inputs.sideways, self.inputs.yaw_rate)
         if not detections:
             present = self.present()
             belief = present and present.belief
@@ -155,7 +155,7 @@ class Fusion:
                 self._drift.fix(self.time, after.belief)
 
     def _repeat(self, detections: list[Detection], sensor: SensorModel, noise: LandmarkSettings) -> bool:
-        if not (self.bank.is_settled and self.features.may_be_repeated(self.time, len(detections))):
+        if not (self.bank.is_settled and self.features.may_be_repeated(self.time, sensor, len(detections))):
             return False
         lasting = self.features.lasting_error(self.time, self.reckoning, sensor)
         if not self.bank.repeat(_make(Repeat, (self.time, detections, lasting, sensor, self.landmarks, noise.gate))):
@@ -223,13 +223,13 @@ class Fusion:
             self.inputs.bias.forget_corrections()
 
 
-def deskewed(observation: Observation, speed: float, yaw_rate: float) -> list[Detection]:
+def deskewed(observation: Observation, speed: float, sideways: float, yaw_rate: float) -> list[Detection]:
     """Each pole as the sensor would have seen it at the scan's stamp."""
-    _, poles, sensor_x, sensor_y = observation
+    _, poles, sensor_x, sensor_y, _, _ = observation
     detections = []
     for distance, bearing, delay in poles:
         if delay:
-            x, y, turn = arc(speed - yaw_rate * sensor_y, yaw_rate * sensor_x, yaw_rate, delay)
+            x, y, turn = arc(speed - yaw_rate * sensor_y, sideways + yaw_rate * sensor_x, yaw_rate, delay)
             x, y = x + distance * math.cos(bearing + turn), y + distance * math.sin(bearing + turn)
             distance, bearing = math.hypot(x, y), math.atan2(y, x)
         detections.append((distance, bearing))

@@ -12,6 +12,7 @@ from ekf_localizer.localization.landmarks.audit import LandmarkAudit
 from ekf_localizer.localization.landmarks.landmark_map import LandmarkMap
 from ekf_localizer.localization.measurements import (
     LOST,
+    TRACKING,
     Estimate,
     Measurement,
     Observation,
@@ -24,6 +25,7 @@ from ekf_localizer.localization.measurements import (
 from ekf_localizer.localization.pacing import Pacer
 from ekf_localizer.localization.pose_filter import Belief, belief_at, predict
 from ekf_localizer.localization.scan_statistics import ScanStatistics
+from ekf_localizer.localization.search.map_check import MapCheck
 from ekf_localizer.localization.search.relocalizer import Relocalizer
 from ekf_localizer.settings.localizer import InitialPoseSettings, LocalizerSettings, SystematicSettings
 
@@ -59,6 +61,7 @@ class Localizer:
         self.settings = settings
         self.landmarks = landmarks
         self.statistics, self.audit = ScanStatistics(), LandmarkAudit()
+        self.map_check = MapCheck(landmarks)
         self._on_scan = on_scan
         self._timeline: Timeline[Fusion, Measurement | Found] | None = None
         self._earlier_relocations = 0
@@ -106,7 +109,7 @@ class Localizer:
             self._timeline.add(PoseReset(self.now, starts), may_repeat=True)
 
     def change_map(self, landmarks: LandmarkMap) -> None:
-        self.landmarks, self._relocalizer = landmarks, Relocalizer()
+        self.landmarks, self._relocalizer, self.map_check = landmarks, Relocalizer(), MapCheck(landmarks)
         self.statistics, self.audit = ScanStatistics(), LandmarkAudit()
         if self._timeline is not None:
             self._timeline.revise(lambda state: state.change_map(landmarks))
@@ -122,7 +125,9 @@ class Localizer:
             if status == LOST:
                 position, heading = max(position, ANYWHERE[0]), ANYWHERE[1]
             belief = predict(belief, 0.0, 0.0, 0.0, position, heading)
-        estimate = Estimate(state.time, belief, state.inputs.speed, state.inputs.yaw_rate, status)
+        estimate = Estimate(
+            state.time, belief, state.inputs.speed, state.inputs.yaw_rate, status, state.inputs.sideways
+        )
         return widened(estimate, self.settings.systematic)
 
     @property
@@ -159,6 +164,9 @@ class Localizer:
         assert scan is not None
         if self.settings.relocalize or scan.posterior is None:
             self._relocalizer.consider(state, scan.sensor)
+        if not self.map_check.is_over:
+            present = state.present()
+            self.map_check.consider(state, scan.sensor, present is not None and present.status(state.time) == TRACKING)
         self.statistics.add(scan)
         if self._on_scan:
             self._on_scan(scan)

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import NamedTuple, TypeAlias
 
-from ekf_localizer.estimation.geometry import Pose, between, compose
+from ekf_localizer.estimation.geometry import Pose, Twist, between, compose
 from ekf_localizer.localization.pose_filter import Belief, Innovation, SensorModel, moved_by
 from ekf_localizer.perception.poles import Pole
 
@@ -19,6 +19,8 @@ class WheelSample(NamedTuple):
     stamp: float
     speed: float
     yaw_rate: float | None
+    sideways: float = 0.0
+    origin: complex = 0j  # the point on the vehicle whose speeds these are
 
 
 class GyroSample(NamedTuple):
@@ -33,6 +35,8 @@ class Observation(NamedTuple):
     poles: list[Pole]
     sensor_x: float
     sensor_y: float
+    sensor: int = 0  # a number for each LiDAR
+    sweep_time: float = 0.0  # of a scan whose beams may be listed against their order in time
 
 
 class Sightlines(NamedTuple):
@@ -68,6 +72,11 @@ class Estimate(NamedTuple):
     speed: float
     yaw_rate: float
     status: str
+    sideways: float = 0.0
+
+    @property
+    def twist(self) -> Twist:
+        return self.speed, self.sideways, self.yaw_rate
 
 
 class Match(NamedTuple):

@@ -95,15 +95,18 @@ def differs(belief: Belief, other: Belief) -> bool:
     return max(apart * apart, belief.position_variance) > spread or max(turned * turned, belief.var_yaw) > yaw_spread
 
 
-def predict(belief: Belief, distance: float, turn: float, along: float, slip: float, yaw_noise: float) -> Belief:
-    """Move by distance = τv and turn = τω.
+def predict(
+    belief: Belief, distance: float, turn: float, along: float, slip: float, yaw_noise: float, sideways: float = 0.0
+) -> Belief:
+    """Move by distance = τv and turn = τω, and by `sideways` to the left.
 
     P ← J P Jᵀ + Ju Pu Juᵀ + Q2, with J = [[1, 0, −τv sin φ], [0, 1, τv cos φ], [0, 0, 1]].
     Ju Pu Juᵀ is the variance `along` in the direction of travel and `yaw_noise` on φ; Q2 is `slip` on x and on y.
+    A sideways step adds to the displacement, from which J's last column is made.
     """
     x, y, yaw, xx, yy, tt, xy, xt, yt = belief
     c, s = cos(yaw), sin(yaw)
-    jx, jy = -distance * s, distance * c
+    jx, jy = -distance * s - sideways * c, distance * c - sideways * s
     new_xt, new_yt = xt + jx * tt, yt + jy * tt
     yaw += turn
     moved = (

@@ -19,6 +19,7 @@ THINNEST = 0.045  # m of beams; anything less is grass, rain or the fringe of an
 CELLS_PER_GAP = 1.6  # cells that touch are joined, so the gap that parts two clusters is one to two cells
 EVEN_CELLS = 60  # from the sensor; farther ones grow with the range, as the gaps between beams do
 FINE_CELLS = 3  # to a cell's side; one point of each is kept
+LOOKS_DOWN, FINEST = 1.3, 0.5  # m of height, and of a cell
 FEW_CELLS = 20
 GROUND_DOUBT, GROUND_DOUBT_PER_METRE = 0.08, 0.003  # m
 SCREEN_HEIGHT = 0.6  # m; a kerb or a low hedge hides nothing behind it
@@ -49,7 +50,7 @@ def in_sweep(sweep: Sweep, gap: float) -> Clusters:
     return _sorted(points, delays, labels[kept], np.zeros(len(points)), is_leg[kept], sweep, None)
 
 
-def in_cloud(cloud: Cloud, gap: float, max_range: float) -> Clusters:
+def in_cloud(cloud: Cloud, gap: float, max_range: float, body_radius: float | None) -> Clusters:
     x, y, z, ranges, delays = cloud.levelled(max_range)
     bearings = np.arctan2(y, x)
     heights, sensor_height = heights_above_ground(x, y, z, ranges, bearings, cloud.mount_height)
@@ -62,8 +63,11 @@ def in_cloud(cloud: Cloud, gap: float, max_range: float) -> Clusters:
 
     floor = np.float32(max(low, 0.0) + GROUND_DOUBT) + np.float32(GROUND_DOUBT_PER_METRE) * ranges
     kept = ((heights > floor) & (heights < max(high, TALLEST))).nonzero()[0]
-    half_width = min(BODY_RATIO * sensor_height, WIDEST_BODY)
-    kept = kept[(abs(y[kept]) > half_width) | (abs(x[kept]) > BONNET_RATIO * half_width)]
+    if body_radius is None:
+        half_width = min(BODY_RATIO * sensor_height, WIDEST_BODY)
+        kept = kept[(abs(y[kept]) > half_width) | (abs(x[kept]) > BONNET_RATIO * half_width)]
+    else:
+        kept = kept[ranges[kept] > body_radius]
     x, y, ranges, heights, bins = x[kept], y[kept], ranges[kept], heights[kept], bins[kept]
     in_band = (heights <= high).nonzero()[0]
 
@@ -74,7 +78,9 @@ def in_cloud(cloud: Cloud, gap: float, max_range: float) -> Clusters:
     step = math.tau / BEARING_BINS
     screens = Sweep((filled + 0.5) * step, nearest[filled].astype(float), np.zeros(len(filled)), step, None)
 
-    chosen, labels, tops = _connected(x, y, ranges, heights, in_band, gap / CELLS_PER_GAP, high)
+    # Only a sensor that looks down on bonnets and roofs needs wide cells, to join the rings that lie on them.
+    cell = gap / CELLS_PER_GAP * min(max(sensor_height / LOOKS_DOWN, FINEST), 1.0)
+    chosen, labels, tops = _connected(x, y, ranges, heights, in_band, cell, high)
     points, delays = x[chosen] + 1j * y[chosen].astype(float), delays[kept[chosen]] if len(delays) else 0.0 * labels
     return _sorted(points, delays, labels, tops, np.zeros(len(labels), bool), screens, seen_to)
 

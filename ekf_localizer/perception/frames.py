@@ -27,6 +27,7 @@ class Scan(NamedTuple):
     range_min: float
     range_max: float
     rotation: Matrix  # of the sensor in base_link
+    first_time: float = 0.0  # of the first beam, after the stamp
 
     def valid_intensities(self) -> Array:
         return self.intensities[self._is_valid(self.ranges) & np.isfinite(self.intensities)]
@@ -42,7 +43,9 @@ class Scan(NamedTuple):
             beams = beams[::-1]
         ranges = self.ranges[beams] * geometry.foreshortening[beams]
         step = abs(self.angle_increment)
-        return Sweep(geometry.bearings[beams], ranges, beams * self.time_increment, step, geometry.field)
+        return Sweep(
+            geometry.bearings[beams], ranges, self.first_time + beams * self.time_increment, step, geometry.field
+        )
 
     def _is_valid(self, ranges: Array) -> Array:
         return (ranges > self.range_min) & (ranges < self.range_max)
@@ -108,7 +111,12 @@ class Cloud(NamedTuple):
     def is_one_plane(self) -> bool:
         """A planar scan sent as a cloud has no ground in it, at whatever height the sensor sits."""
         sample = self.z[:: len(self.z) // 512 | 1]
-        return not (abs(sample) > 1e-6).any()
+        heights = sample[np.isfinite(sample) & (sample != 0)]
+        return (
+            not len(heights)
+            or bool(len(heights) > len(sample) / 2 and np.ptp(heights) < 1e-6)
+            or not (abs(heights) > 1e-6).any()
+        )
 
 
 def _nearest_surface(bearings: Array, ranges: Array, delays: Array) -> Sweep:

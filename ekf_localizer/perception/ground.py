@@ -13,6 +13,7 @@ RING_GROWTH = 8.0  # m; the rings are 0.4 m wide at the sensor, and twice that h
 RINGS_PER_FOLD = 20.0
 PLANE_RINGS, PLANE_CELLS = 26, 12  # the plane is fitted within about 20 m, to at least this many cells
 FLAT = 0.2  # m of height within a cell that holds nothing but ground
+ABOVE_BASE = 0.7  # m
 ROUGHNESS = 0.08  # m
 STEEPEST, STEEPEST_UNSEEN = 0.15, 0.04  # slopes: from cell to cell, and behind an obstacle or to a lone cell
 ASIDE, ABOUT, LIKE_HEIGHT = 3, 4, 0.3  # sectors, rings and m
@@ -53,7 +54,8 @@ def _plane(places: Array, heights: Array, mount_height: float) -> tuple[float, f
         # The small prior keeps a plane level in a direction that the cells do not span.
         plane = np.linalg.solve(weighted @ rows + np.diag([1.0, 1.0, 1e-9]), weighted @ heights)
     ahead, left, level = plane.tolist()
-    return ahead, left, level
+    # base_link is never far below the ground. These were roofs, in a cloud whose ground was taken out.
+    return (ahead, left, level) if -level > mount_height - ABOVE_BASE else (0.0, 0.0, -mount_height)
 
 
 def _is_alone(lowest: Array, is_flat: Array) -> Array:

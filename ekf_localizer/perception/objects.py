@@ -29,7 +29,7 @@ class ObjectDetector:
         """`sensor` is the sensor's place with the vehicle's heading; `motion` is its velocity and yaw rate."""
         origin, heading = complex(sensor[0], sensor[1]), sensor[2]
         if isinstance(frame, Cloud) and not frame.is_one_plane():
-            found = clustering.in_cloud(frame, settings.gap, RANGE_MARGIN * settings.max_range)
+            found = clustering.in_cloud(frame, settings.gap, RANGE_MARGIN * settings.max_range, settings.body_radius)
         else:
             found = clustering.in_sweep(frame.sweep(), settings.gap)
         in_view = None
@@ -81,6 +81,8 @@ class ObjectDetector:
         kept = (counts >= settings.min_points) & (abs(middles) <= settings.max_range)
         sizes = np.maximum(spans.real, spans.imag)
         kept &= sizes <= settings.max_size + WIDEST_VEHICLE
+        if settings.body_radius is not None:
+            return kept & (abs(middles) > settings.body_radius)
         return kept & ~self._body.among(middles, sizes, found.seen_to is not None, origin)
 
 

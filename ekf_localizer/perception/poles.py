@@ -8,7 +8,7 @@ from typing import TypeAlias
 import numpy as np
 
 from ekf_localizer.errors import Rejected
-from ekf_localizer.perception.frames import LidarFrame
+from ekf_localizer.perception.frames import Cloud, LidarFrame
 from ekf_localizer.perception.sweep import Sweep, segment
 from ekf_localizer.settings.localizer import DetectorSettings
 
@@ -26,11 +26,16 @@ class PoleDetector:
 
     def __init__(self) -> None:
         self._intensities_vary = False
-        self._frames_without_contrast = 0
+        self._frames_without_contrast = self._frames_cut = 0
 
     @property
     def lacks_contrast(self) -> bool:
         return not self._intensities_vary and self._frames_without_contrast >= FRAMES_TO_JUDGE_INTENSITY
+
+    @property
+    def is_cut_by_band(self) -> bool:
+        """There are bright points, but never within the height band."""
+        return not self._intensities_vary and self._frames_cut > max(self._frames_without_contrast / 2, 5)
 
     @property
     def has_seen_contrast(self) -> bool:
@@ -56,8 +61,9 @@ class PoleDetector:
         intensities = frame.valid_intensities()
         if len(intensities):
             threshold = _threshold(frame, settings)
-            self._intensities_vary = intensities.min() < threshold and bool((frame.intensities >= threshold).any())
-            self._intensities_vary &= len(frame.sweep(threshold).ranges) > 0
+            if intensities.min() < threshold and (frame.intensities >= threshold).any():
+                self._intensities_vary = len(frame.sweep(threshold).ranges) > 0
+                self._frames_cut += isinstance(frame, Cloud)
         self._frames_without_contrast += 1
 
 

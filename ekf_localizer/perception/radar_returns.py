@@ -9,6 +9,7 @@ from ekf_localizer.estimation.geometry import Array
 REACH = 1.0  # m from the middle of a clump
 SAME_RATE = 2.0  # m/s; a walker's limbs differ by this much from the body
 STRONG, FAINT = 6, 0.35  # returns, and the share of them that an echo has
+LONGEST_DETOUR = 8.0  # m
 ECHO_RANGE = 0.9, 3.5  # times the object's own
 
 
@@ -29,14 +30,14 @@ def gathered(returns: Array, merge_distance: float) -> Array:
     _, groups, counts = np.unique(leaders, return_inverse=True, return_counts=True)
     x, y, rate = (np.bincount(groups, values) / counts for values in (places.real, places.imag, rates))
     clumps = np.column_stack([np.maximum(np.hypot(x, y), 0.01), np.arctan2(y, x), rate])
-    return clumps[~_are_echoes(clumps[:, 0], counts)]
+    return clumps[~_are_echoes(clumps, counts)]
 
 
-def _are_echoes(ranges: Array, counts: Array) -> Array:
-    """By way of a wall, a strong object shows again: fainter, and a little farther."""
-    strong = counts >= STRONG
+def _are_echoes(clumps: Array, counts: Array) -> Array:
+    """By way of a wall, a strong object shows again: fainter, a little farther, and no faster."""
+    (ranges, _, rates), strong = clumps.T, counts >= STRONG
     ratios = ranges[:, None] / ranges[strong]
-    is_echo_of: Array = (
-        (counts[:, None] <= FAINT * counts[strong]) & (ratios > ECHO_RANGE[0]) & (ratios < ECHO_RANGE[1])
-    )
+    is_echo_of = (counts[:, None] <= FAINT * counts[strong]) & (ratios > ECHO_RANGE[0]) & (ratios < ECHO_RANGE[1])
+    is_echo_of &= abs(rates[:, None]) < 2 * abs(rates[strong]) + SAME_RATE / 2
+    is_echo_of &= ranges[:, None] < ranges[strong] + LONGEST_DETOUR
     return np.count_nonzero(is_echo_of, axis=1) > 0

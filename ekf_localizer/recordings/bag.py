@@ -38,7 +38,7 @@ class Bag:
     def __init__(self, path: Path) -> None:
         self.path = path.parent if path.name == 'metadata.yaml' else path
         self.files = _storage_files(self.path)
-        self._skipped: list[str] = []
+        self.notes: list[str] = []  # warnings about the bag as a whole
         with ExitStack() as self._resources:
             self._storages = self._open_all()
             self.topics: dict[str, Topic] = {}
@@ -57,7 +57,7 @@ class Bag:
 
     @property
     def warnings(self) -> list[str]:
-        return self._skipped + [warning for storage in self._storages for warning in storage.warnings]
+        return self.notes + [warning for storage in self._storages for warning in storage.warnings]
 
     def messages(self, topics: Collection[str]) -> Iterator[Message]:
         """In the order in which they were recorded."""
@@ -82,7 +82,7 @@ class Bag:
                 errors.append(error)
         if not storages:
             raise errors[0]
-        self._skipped = [f'Skipped: {error}' for error in errors]
+        self.notes = [f'Skipped: {error}' for error in errors]
         return storages
 
     def _open(self, file: Path) -> Storage:

@@ -6,23 +6,23 @@ from collections.abc import Collection, Mapping
 from typing import NamedTuple
 
 from ekf_localizer import limits
-from ekf_localizer.commissioning.drive import Drive, in_time_order
+from ekf_localizer.commissioning.drive import Drive, HeardLidar, in_time_order
 from ekf_localizer.errors import UserError
 from ekf_localizer.health.findings import Report
 from ekf_localizer.health.inputs import final_input_reports
+from ekf_localizer.health.localizer import intake_findings
 from ekf_localizer.intake.clock_steps import TimeBase
 from ekf_localizer.intake.localizer_intake import NEEDED_ROLES, LocalizerIntake
 from ekf_localizer.localization.measurements import Measurement
 from ekf_localizer.recordings.bag import Bag
 from ekf_localizer.recordings.replay import replay
-from ekf_localizer.settings.common import MountSettings
 from ekf_localizer.settings.localizer import LocalizerSettings
 
 
 class Recording(NamedTuple):
     drives: list[Drive]  # one for each time that the clock started
     time_bases: list[TimeBase]  # likewise
-    lidar_mount: MountSettings
+    lidars: dict[int, HeardLidar]  # by the number in their observations
     inputs: list[Report]
 
     @property
@@ -48,6 +48,8 @@ def read_drives(
     time_bases = [intake.clock.time_base]
     topics = replay(bag, intake, remaps, NEEDED_ROLES, excluded)
     intake.refuse_without_contrast()
-    assert intake.lidar_mount is not None
-    reports = list(final_input_reports(intake, topics))
-    return Recording([in_time_order(drive) for drive in drives], time_bases, intake.lidar_mount.as_settings, reports)
+    lidars = {one.number: HeardLidar(one.frame or '', mount.as_settings) for one, mount in intake.lidar_mounts.items()}
+    reports = [*final_input_reports(intake, topics)]
+    if findings := list(intake_findings(intake)):
+        reports.append(Report('inputs', findings, {}))
+    return Recording([in_time_order(drive) for drive in drives], time_bases, lidars, reports)

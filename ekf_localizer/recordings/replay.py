@@ -3,16 +3,21 @@
 from __future__ import annotations
 
 import gc
+import math
 from collections.abc import Collection, Mapping, Sequence
+from contextlib import suppress
+from itertools import islice
 
-from ekf_localizer.errors import UserError
-from ekf_localizer.intake.inputs import SENSOR_ROLES
-from ekf_localizer.intake.intake import STATIC, Intake
+from ekf_localizer.errors import Rejected, UserError
+from ekf_localizer.intake.inputs import MOTION, SENSOR_ROLES
+from ekf_localizer.intake.intake import STATIC, TF, Intake
 from ekf_localizer.recordings.bag import Bag
 from ekf_localizer.recordings.progress import progress
-from ekf_localizer.recordings.topics import choose_topics
+from ekf_localizer.recordings.topics import choose_topics, mistyped_topics, require_topics
+from ekf_localizer.wire import cdr, decode
 
 HOPELESS_AFTER = 500  # messages of one input, all dropped for a reason that will not pass
+TF_PREVIEW = 1000  # messages
 LASTING_REASONS = ('no_transform', 'no_intensities', 'no_doppler', 'too_large', 'frozen_stamp')
 
 
@@ -24,15 +29,18 @@ def replay(
     excluded: Collection[str] = (),
 ) -> dict[str, str]:
     """Returns the bag's topic for each port that was fed."""
-    topics = choose_topics(bag, [source.port for source in intake.inputs.values()], remaps, needed, excluded)
-    sources = {topic: intake.inputs[port] for port, topic in topics.items()}
+    topics = choose_topics(bag, intake.ports, remaps, excluded)
+    # Mounts hold for the whole drive, wherever in the bag they were recorded.
+    for time, _, payload in bag.messages([topics[STATIC.topic]] if STATIC.topic in topics else []):
+        intake.receive(intake.inputs[STATIC.topic], payload, time * 1e-9)
+    has_tf_motion = TF.topic in topics and _learn_mounts(bag, intake, topics)
+    has_topic = any(source.port.topic in topics for source in intake.of_role(MOTION))
+    intake.tf_patience = math.inf if not has_tf_motion else intake.tf_patience if has_topic else 0.0
+    require_topics(bag, intake.ports, topics, [roles for roles in needed if not (has_tf_motion and MOTION in roles)])
+    bag.notes += mistyped_topics(bag, intake.ports, topics)
+    sources = {topic: intake.inputs[port] for port, topic in topics.items() if port != STATIC.topic}
     for topic, source in sources.items():
         source.kind = bag.topics[topic].kind
-    # Mounts hold for the whole drive, wherever in the bag they were recorded.
-    if STATIC.topic in topics:
-        static = sources.pop(topics[STATIC.topic])
-        for time, _, payload in bag.messages([topics[STATIC.topic]]):
-            intake.receive(static, payload, time * 1e-9)
     gc.freeze()  # or the collector walks all the imported modules again and again
     total, receive = sum(bag.topics[topic].messages for topic in sources), intake.receive
     for time, topic, payload in progress(bag.messages(sources), total, 'Replaying'):
@@ -43,6 +51,16 @@ def replay(
     intake.clock.flush()
     _refuse_unusable(intake, topics, needed, None)
     return topics
+
+
+def _learn_mounts(bag: Bag, intake: Intake, topics: Mapping[str, str]) -> bool:
+    """Those on /tf may come a little after the first scan. Returns whether /tf has the odometry too."""
+    for _, _, payload in islice(bag.messages([topics[TF.topic]]), TF_PREVIEW):
+        with suppress(Rejected, *cdr.MALFORMED):
+            for stamp, link in decode.stamped_transforms(payload):
+                intake.tf.add(stamp, link)
+    has_odometry, intake.tf.odometry = intake.tf.odometry is not None, None
+    return has_odometry
 
 
 def _refuse_unusable(

@@ -37,12 +37,20 @@ class Ros1File:
         if not connections:
             return
         store = get_typestore(Stores.ROS2_HUMBLE)
+        unreadable = set()
         try:
             for link in connections:
                 if self.topics[link.topic].kind not in store.types:
                     described = get_types_from_msg(link.msgdef.data, link.msgtype)
                     store.register({kind: fields for kind, fields in described.items() if kind not in store.types})
             for link, time, payload in self._reader.messages(connections):
-                yield time, link.topic, bytes(store.ros1_to_cdr(payload, self.topics[link.topic].kind))
+                try:
+                    converted = bytes(store.ros1_to_cdr(payload, self.topics[link.topic].kind))
+                except Exception:  # such as a Marker, which has more fields in ROS 2
+                    if link.topic not in unreadable:
+                        unreadable.add(link.topic)
+                        self.warnings.append(f'Messages on {link.topic} do not convert to ROS 2, and are left out.')
+                    continue
+                yield time, link.topic, converted
         except Exception as error:
             self.warnings.append(f'{self._name} is damaged ({error}). What came before was read.')

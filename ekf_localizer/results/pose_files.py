@@ -33,7 +33,7 @@ class PoseWriter:
             self._trajectory.close()
 
     def write(self, estimate: Estimate) -> None:
-        stamp, belief, _, _, status = estimate
+        stamp, belief, _, _, status = estimate[:5]
         self.counts[status] += 1
         self._table.write(ROW % (stamp, *belief, status))
         if self._trajectory:

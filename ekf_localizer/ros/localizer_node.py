@@ -3,12 +3,8 @@
 from __future__ import annotations
 
 import math
-import os
 import time
 from collections import deque
-from contextlib import suppress
-from pathlib import Path
-from typing import Any
 
 from geometry_msgs.msg import PoseWithCovarianceStamped
 from nav_msgs.msg import Odometry
@@ -18,23 +14,24 @@ from std_srvs.srv import Empty
 from tf2_msgs.msg import TFMessage
 from visualization_msgs.msg import Marker
 
-from ekf_localizer.errors import Rejected, UserError
+from ekf_localizer.errors import UserError
 from ekf_localizer.health.findings import Report
 from ekf_localizer.health.localizer import localizer_report
-from ekf_localizer.intake.localizer_intake import INITIAL_POSE, NEEDED_ROLES, ODOM, SPEED
+from ekf_localizer.intake.localizer_intake import INITIAL_POSE, NEEDED_ROLES, SPEED
 from ekf_localizer.intake.localizer_pipeline import LocalizerPipeline
 from ekf_localizer.localization.landmarks.landmark_map import LandmarkMap
 from ekf_localizer.localization.landmarks.map_file import read_map
 from ekf_localizer.localization.measurements import INITIALIZING, Estimate, ScanResult
 from ekf_localizer.ros.correction import Correction
-from ekf_localizer.ros.engine_node import EngineNode, best_effort, spin
+from ekf_localizer.ros.engine_node import EngineNode, spin
 from ekf_localizer.ros.executables import ShouldStop
 from ekf_localizer.ros.markers import localizer_markers
 from ekf_localizer.ros.parameters import Parameters
+from ekf_localizer.ros.runtime import parameter_files
 from ekf_localizer.ros.state_keeper import StateKeeper
 from ekf_localizer.settings.localizer import LocalizerSettings
-from ekf_localizer.settings.parameter_file import NODE_NAMES
-from ekf_localizer.wire import cdr, decode, encode
+from ekf_localizer.settings.parameter_file import NODE_NAMES, located
+from ekf_localizer.wire import decode, encode
 
 PATH_STEP = 0.2  # m
 PATH_POINTS = 500
@@ -48,12 +45,11 @@ class LocalizerNode(EngineNode):
         landmarks = _prepared_map(settings)
         self._pipeline: LocalizerPipeline = LocalizerPipeline(settings, landmarks, self._publish, self._note_scan)
         self._localizer, intake = self._pipeline.localizer, self._pipeline.intake
-        self._correction = Correction(intake.mounts)
+        self._correction = Correction(intake.mounts, intake.tf)
         self._keeper = StateKeeper(self._localizer) if settings.state_file else None
         intake.on_odometry = self._note_odometry
         self._scan: ScanResult | None = None
         self._path: deque[tuple[float, float]] = deque(maxlen=PATH_POINTS)
-        self._tf_listener: Any = None
         self._last_advance = -math.inf, math.inf  # the localizer's time, and the steady clock's when it got there
 
         self._odometry = self.create_publisher(Odometry, 'odometry/filtered', 50)
@@ -67,7 +63,6 @@ class LocalizerNode(EngineNode):
         self._log_map(settings)
 
     def report(self, is_silent: bool) -> Report:
-        self._listen_to_tf_if_needed()
         if self._localizer.now != self._last_advance[0]:
             self._last_advance = self._localizer.now, time.monotonic()
         is_silent |= time.monotonic() - self._last_advance[1] > self._localizer.settings.sensor_timeout
@@ -121,9 +116,7 @@ class LocalizerNode(EngineNode):
         if not self._path or math.dist(self._path[-1], estimate.belief.position) > PATH_STEP:
             self._path.append(estimate.belief.position)
         if self._keeper:
-            odometry = self._correction.base_in_odom(
-                estimate.stamp, estimate.speed, estimate.yaw_rate, settings.sensor_timeout
-            )
+            odometry = self._correction.base_in_odom(estimate.stamp, estimate.twist, settings.sensor_timeout)
             self._keeper.note_estimate(estimate, odometry)
             if self._keeper.is_resuming and self._pipeline.intake.inputs[SPEED.topic].used:
                 self._resume(estimate.stamp)
@@ -137,25 +130,10 @@ class LocalizerNode(EngineNode):
 
     def _resume(self, stamp: float) -> None:
         if self._keeper and not self._pipeline.intake.inputs[INITIAL_POSE.topic].used:
-            self._keeper.note_motion(stamp, self._correction.base_in_odom(stamp, 0.0, 0.0, 0.0))
+            self._keeper.note_motion(stamp, self._correction.base_in_odom(stamp, (0.0, 0.0, 0.0), 0.0))
 
     def _note_scan(self, scan: ScanResult) -> None:
         self._scan = scan
-
-    def _listen_to_tf_if_needed(self) -> None:
-        """/tf is costly to hear. It matters only where there is no Odometry, and another node may own base_link."""
-        has_odometry = self._pipeline.intake.inputs[ODOM.topic].used > 0
-        is_needed = self._tf is not None and not has_odometry and self.count_publishers(self._tf.topic_name) > 1
-        if is_needed and self._tf_listener is None:
-            self._tf_listener = self.create_subscription(TFMessage, '/tf', self._on_tf, best_effort(100), raw=True)
-        elif has_odometry and self._tf_listener is not None:
-            self.destroy_subscription(self._tf_listener)
-            self._tf_listener = None
-
-    def _on_tf(self, payload: bytes) -> None:
-        with suppress(Rejected, *cdr.MALFORMED):
-            stamp = self._pipeline.intake.clock.time_base.header_time(self._localizer.now)
-            self._correction.note_transforms(stamp, payload, self._localizer.settings.map_frame)
 
     def _on_reset(self, _: Empty.Request, response: Empty.Response) -> Empty.Response:
         self._localizer.restart()
@@ -177,7 +155,7 @@ class LocalizerNode(EngineNode):
 def _prepared_map(settings: LocalizerSettings) -> LandmarkMap:
     if not settings.map_file:
         raise UserError('there is no map. Set the parameter map_file, or pass map:=FILE to ros2 launch.')
-    landmarks = read_map(Path(os.path.expanduser(settings.map_file)))
+    landmarks = read_map(located(settings.map_file, parameter_files()))
     _ = landmarks.neighbours, landmarks.clearances  # built now, and not in the first search while the vehicle moves
     return landmarks
 

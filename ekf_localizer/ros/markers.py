@@ -58,7 +58,7 @@ def _box_edges(x: float, y: float, yaw: float, length: float, width: float, heig
 
 def _replacing_all(markers: list[Marker]) -> list[Marker]:
     drawn = [marker for marker in markers if marker.points or marker.text]
-    return [Marker(action=Marker.DELETEALL, ns='clear'), *drawn]
+    return [Marker(action=Marker.DELETEALL), *drawn]
 
 
 def localizer_markers(

@@ -9,7 +9,7 @@ from rcl_interfaces.msg import FloatingPointRange, ParameterDescriptor, SetParam
 from rclpy.node import Node
 
 from ekf_localizer.errors import UserError
-from ekf_localizer.ros.runtime import parameter_files
+from ekf_localizer.ros.runtime import parameter_files, typed_parameters
 from ekf_localizer.settings import schema
 from ekf_localizer.settings.parameter_file import ROS_OWN, Settings, applied, check_addressed_to
 
@@ -23,12 +23,17 @@ class Parameters(Generic[Settings]):
             check_addressed_to(path, node.get_fully_qualified_name())
         given = {name: node.get_parameter(name).value for name in node.get_parameters_by_prefix('')}
         given = {name: value for name, value in given.items() if name.partition('.')[0] not in ROS_OWN}
-        self.settings: Settings = applied(defaults, given)
+        # ROS lets a file's section for this node win over -p, but what is typed for one run should win.
+        self.settings: Settings = applied(
+            defaults, given | {name: value for name, value in typed_parameters().items() if name in given}
+        )
         self._retune: Callable[[Settings, list[str]], None] = retune
         for name in given:
             node.undeclare_parameter(name)
         for name, value, spec in schema.parameters(self.settings):
-            node.declare_parameter(name, value, _descriptor(spec), ignore_override=True)
+            node.declare_parameter(
+                name, list(value) or None if spec.kind is tuple else value, _descriptor(spec), ignore_override=True
+            )
         node.add_on_set_parameters_callback(self._on_set)
         listed = ', '.join(f'{name}={value}' for name, value in schema.values_of(self.settings).items())
         node.get_logger().info(f'Running with {listed}')

@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 import rclpy
+import yaml
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.qos import DurabilityPolicy, QoSProfile
 from rclpy.signals import SignalHandlerOptions
@@ -23,6 +24,12 @@ LATCHED = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 
 def parameter_files() -> list[Path]:
     return [Path(value) for option, value in zip(sys.argv, sys.argv[1:]) if option == '--params-file']
+
+
+def typed_parameters() -> dict[str, Any]:
+    """Those given by -p. Scalars stay text."""
+    pairs = (value.partition(':=') for option, value in zip(sys.argv, sys.argv[1:]) if option in ('-p', '--param'))
+    return {name: yaml.load(value, yaml.BaseLoader) or '' for name, _, value in pairs}
 
 
 @contextmanager

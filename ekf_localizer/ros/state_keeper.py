@@ -18,6 +18,7 @@ from ekf_localizer.localization.measurements import TRACKING, Estimate
 from ekf_localizer.localization.saved_state import SAVE_PERIOD, SAVED_STD, SavedState, resumed_starts
 from ekf_localizer.localization.state_file import fingerprint, keep_copy, read_state, write_state
 from ekf_localizer.ros.runtime import parameter_files
+from ekf_localizer.settings.parameter_file import located
 
 IGNORED_WARNING = 30.0  # s for which an ignored file keeps a warning up
 AT_REST = 0.02  # m/s
@@ -28,7 +29,7 @@ class StateKeeper:
         settings = localizer.settings
         self._localizer, self._map = localizer, fingerprint(localizer.landmarks)
         self._path = _resolved(settings.state_file)
-        if self._path in [_resolved(settings.map_file), *map(_resolved, parameter_files())]:
+        if self._path in [_resolved(located(settings.map_file, parameter_files())), *map(_resolved, parameter_files())]:
             raise UserError(f'state_file would overwrite the input {self._path}. Give it a file of its own.')
         self._writer = ThreadPoolExecutor(1)  # a slow disk must not hold up a scan
         self._to_resume: SavedState | None = None
@@ -52,7 +53,9 @@ class StateKeeper:
     def note_estimate(self, estimate: Estimate, odometry: Pose | None) -> None:
         if estimate.status == TRACKING:
             self._to_resume = None
-            self._trusted = SavedState(estimate.stamp, estimate.belief.pose, float(estimate.speed), odometry)
+            self._trusted = SavedState(
+                estimate.stamp, estimate.belief.pose, math.hypot(estimate.speed, estimate.sideways), odometry
+            )
 
     def forget_saved(self) -> None:
         """The user has said where the vehicle is, or that this is unknown."""

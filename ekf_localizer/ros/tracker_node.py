@@ -7,7 +7,7 @@ from visualization_msgs.msg import Marker
 
 from ekf_localizer.health.findings import Report
 from ekf_localizer.health.tracker import tracker_report
-from ekf_localizer.intake.tracker_intake import needed_roles
+from ekf_localizer.intake.tracker_intake import ODOM, needed_roles
 from ekf_localizer.intake.tracker_pipeline import TrackerPipeline
 from ekf_localizer.ros.engine_node import EngineNode, spin
 from ekf_localizer.ros.executables import ShouldStop
@@ -32,6 +32,12 @@ class TrackerNode(EngineNode):
 
     def report(self, is_silent: bool) -> Report:
         return tracker_report(self._pipeline)
+
+    def wants_tf(self) -> bool:
+        """Only for want of the odometry, of a mount, or of a world frame."""
+        sources = self._pipeline.intake.inputs
+        lacks_odometry = not (sources[ODOM.topic].received or self._pipeline.intake.settings.require_odometry)
+        return lacks_odometry or any(source.drops['no_transform'] for source in sources.values())
 
     def markers(self) -> list[Marker]:
         recent = self._pipeline.recent

@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass, replace
 
 from ekf_localizer.errors import UserError
-from ekf_localizer.settings.schema import flag, number, text
+from ekf_localizer.settings.schema import flag, group_name, named_groups, names, number, text
 
 
 @dataclass(frozen=True)
@@ -16,6 +16,10 @@ class MountSettings:
     roll: float | None = number(None, 'rad', -6.3, 6.3, 'Rotation about x; 3.1416 is upside down. Overrides tf.')
     pitch: float | None = number(None, 'rad', -6.3, 6.3, 'Rotation about y. Overrides tf.')
     yaw: float | None = number(None, 'rad', -6.3, 6.3, 'Rotation about z. Overrides tf.')
+
+    @property
+    def given(self) -> dict[str, float]:
+        return {name: value for name, value in asdict(self).items() if value is not None}
 
 
 @dataclass(frozen=True)
@@ -30,7 +34,31 @@ class SensorSettings(TimingSettings):
 
 
 @dataclass(frozen=True)
-class LidarSettings(SensorSettings):
+class FrameSettings(SensorSettings):
+    """Of one of several LiDARs or radars. They go on top of those for all."""
+
+    reverse_sweep: bool = flag(False, 'As lidar.reverse_sweep.')
+
+
+@dataclass(frozen=True)
+class SensorsSettings(SensorSettings):
+    topics: tuple[str, ...] = names('Several sensors, each on a topic of any supported type. Unset: the single input.')
+    frames: dict[str, FrameSettings] = named_groups(FrameSettings)
+
+    def of_frame(self, frame: str) -> FrameSettings:
+        own = self.frames.get(group_name(frame), FrameSettings())
+        return FrameSettings(
+            self.time_offset + own.time_offset,
+            self.use_arrival_time or own.use_arrival_time,
+            replace(self.mount, **own.mount.given),
+            getattr(self, 'reverse_sweep', False) or own.reverse_sweep,
+        )
+
+
+@dataclass(frozen=True)
+class LidarSettings(SensorsSettings):
+    reverse_sweep: bool = flag(False, "A scan's last beam was measured first, as by an RPLIDAR. calibrate finds this.")
+    intensity_field: str = text('', 'The cloud field that holds the brightness. Empty: found by its name.')
     min_height: float = number(
         0.15,
         'm',

@@ -35,6 +35,7 @@ class MotionSettings:
     yaw_drift: float = number(0.01, 'rad/√s', 0, 10, 'Random walk of the heading, at any rate.', live=True)
     turn_drift: float = number(0.0, 'rad/√rad', 0, 10, 'Random walk of the heading per angle turned.', live=True)
     speed_scale: float = number(1.0, '1', -100, 100, 'The measured speed is multiplied by this.')
+    sideways_scale: float = number(1.0, '1', -100, 100, 'A measured sideways speed is multiplied by this as well.')
     yaw_rate_scale: float = number(1.0, '1', -100, 100, 'The yaw rate, less its bias, is multiplied by this.')
     gyro_bias: float = number(0.0, 'rad/s', -10, 10, 'What the yaw rate reads at rest; learning starts here.')
     gyro_bias_std: float = number(0.02, 'rad/s', 0, 1, 'Uncertainty of gyro_bias; 0 turns learning off.')

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import os
 import re
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -23,7 +24,7 @@ ROS_OWN = ('use_sim_time', 'start_type_description_service', 'qos_overrides')
 
 def applied(settings: Settings, values: Mapping[str, Any]) -> Settings:
     """Apply values from a file that may serve both nodes: the other node's names and ROS's own pass unused."""
-    of_either = {parameter.name for kind in NODE_NAMES for parameter in schema.parameters(kind())}
+    of_either = {parameter.name for kind in NODE_NAMES for parameter in schema.parameters(schema.grown(kind(), values))}
     ours = {name: value for name, value in values.items() if name.partition('.')[0] not in ROS_OWN}
     return schema.updated(settings, ours, ignored=of_either)
 
@@ -31,6 +32,13 @@ def applied(settings: Settings, values: Mapping[str, Any]) -> Settings:
 def read_parameters(path: Path, node_name: str) -> dict[str, Any]:
     """The values that `path` gives to a node of this name, in any namespace."""
     return _values_for(path, node_name, lambda key: key.rpartition('/')[2] in (node_name, '*', '**'))
+
+
+def located(name: str, parameter_files: Iterable[Path]) -> Path:
+    """A file that a parameter names. If it is not there, it may have been copied along with a parameter file."""
+    path = Path(os.path.expanduser(name))
+    beside = (file.parent / tail for file in parameter_files for tail in (path, Path(*path.parts[-2:]), path.name))
+    return next((place for place in (path, *beside) if place.is_file()), path)
 
 
 def check_addressed_to(path: Path, full_node_name: str) -> None:

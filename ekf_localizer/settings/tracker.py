@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from ekf_localizer import limits
-from ekf_localizer.settings.common import LidarSettings, NodeSettings, SensorSettings
+from ekf_localizer.settings.common import LidarSettings, NodeSettings, SensorsSettings
 from ekf_localizer.settings.schema import flag, number, text
 
 
@@ -15,7 +15,7 @@ class TrackerLidarSettings(LidarSettings):
 
 
 @dataclass(frozen=True)
-class RadarSettings(SensorSettings):
+class RadarSettings(SensorsSettings):
     range_std: float = number(0.3, 'm', 1e-3, 100, 'Noise of the range.', live=True)
     bearing_std: float = number(0.03, 'rad', 1e-4, 1, 'Noise of the bearing.', live=True)
     range_rate_std: float = number(0.3, 'm/s', 1e-3, 100, 'Noise of the range rate.', live=True)
@@ -31,6 +31,14 @@ class ClusterSettings:
     gap: float = number(0.4, 'm', 0.01, 10, 'Points farther apart than this belong to different objects.', live=True)
     min_points: float = number(2.0, '1', 1, 1000, 'Fewer points make no object.', live=True)
     max_size: float = number(20.0, 'm', 0.1, 1000, 'A longer cluster is a wall, and is not tracked.', live=True)
+    body_radius: float | None = number(
+        None,
+        'm',
+        0,
+        20,
+        'All that is this near to a LiDAR is the vehicle, and nothing else is. Unset: that is guessed.',
+        True,
+    )
     max_range: float = number(60.0, 'm', 0.1, limits.SENSOR_RANGE, 'Farther clusters are ignored.', live=True)
 
 

@@ -13,13 +13,13 @@ from ekf_localizer.wire.rotations import quaternion_of_yaw
 NO_COVARIANCE = (0.0,) * 36
 
 
-def odometry(stamp: float, pose: Pose, speed: float, yaw_rate: float, child: str = 'base_link') -> bytes:
+def odometry(stamp: float, pose: Pose, speed: complex, yaw_rate: float, child: str = 'base_link') -> bytes:
     writer = Writer().header(stamp, 'odom').text(child).doubles(pose[0], pose[1], 0.0, *quaternion_of_yaw(pose[2]))
-    return writer.doubles(*NO_COVARIANCE, speed, 0, 0, 0, 0, yaw_rate, *NO_COVARIANCE).done()
+    return writer.doubles(*NO_COVARIANCE, speed.real, speed.imag, 0, 0, 0, yaw_rate, *NO_COVARIANCE).done()
 
 
-def twist(stamp: float, speed: float, yaw_rate: float = 0.0) -> bytes:
-    return Writer().header(stamp, 'base_link').doubles(speed, 0, 0, 0, 0, yaw_rate).done()
+def twist(stamp: float, speed: complex, yaw_rate: float = 0.0) -> bytes:
+    return Writer().header(stamp, 'base_link').doubles(speed.real, speed.imag, 0, 0, 0, yaw_rate).done()
 
 
 def imu(stamp: float, rates: Sequence[float], variance: float = 0.0) -> bytes:

@@ -27,6 +27,7 @@ KINDS = {
     '/object_detections': kinds.POSE_ARRAY,
     '/radar': kinds.CLOUD,
     '/odometry/filtered': kinds.ODOMETRY,
+    '/tf': kinds.TRANSFORMS,
     '/initialpose': kinds.POSE_WITH_COVARIANCE,
 }
 
@@ -61,6 +62,7 @@ class Rig:
     pitch: float = 0.0  # by which its clouds are turned, though tf does not say so
     field_of_view: float = 1.5 * math.pi
     sweep_time: float = 0.0
+    reverse_sweep: bool = False  # its last beam is measured first
     reach: float = 25.0
     range_std: float = 0.02
     bearing_std: float = 0.004  # of ready-made detections
@@ -130,7 +132,7 @@ class Simulation:
                 yield Recorded(stamp, '/odom', driver_messages.odometry(stamp, pose, speed, yaw_rate))
             else:
                 yield Recorded(stamp, '/speed', driver_messages.twist(stamp, speed))
-            pose = compose(pose, arc(speed, 0.0, yaw_rate, 1 / rig.wheel_rate))
+            pose = compose(pose, arc(speed.real, speed.imag, yaw_rate, 1 / rig.wheel_rate))
 
     def _gyro(self, rng: np.random.Generator) -> Iterator[Recorded]:
         rig = self.rig
@@ -158,6 +160,7 @@ class Simulation:
     def _rays(self, t: float, stamp: float, rng: np.random.Generator) -> bytes:
         rig, share = self.rig, np.arange(self.rig.beams) / self.rig.beams
         angles = rig.field_of_view * (share - 0.5)
+        share = share[::-1] if rig.reverse_sweep else share
         start, facing, _ = self._sensor(t, rig.lidar_mount)
         end, last_facing, _ = self._sensor(t + rig.sweep_time, rig.lidar_mount)
         directions = facing * np.exp(1j * (angles + share * cmath.phase(last_facing / facing)))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import cmath
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -20,7 +21,7 @@ HALF_STEP, HIP, LEG_RADIUS, STRIDE_TIME = 0.3, 0.1, 0.06, 1.1  # m, m, m and s
 class Motion(NamedTuple):
     place: complex
     facing: complex  # of length one
-    speed: float
+    speed: complex  # forward, and to the left
     yaw_rate: float
 
     @property
@@ -30,10 +31,11 @@ class Motion(NamedTuple):
 
 @dataclass(frozen=True)
 class Route:
-    """A curve, and how far along it a body is at each time. The body faces along the curve, also while it stands."""
+    """A curve, and how far along it a body is at each time. It keeps its angle to the curve, also at rest."""
 
     curve: Path
     progress: Callable[[float], float] = float
+    crab: float = 0.0  # by which the body travels to the left of where it faces, as a mecanum base may
 
     def at(self, t: float) -> Motion:
         step = 1e-3
@@ -42,7 +44,8 @@ class Route:
         tangent, bend = (after - before) / (2 * step), (after - 2 * here + before) / step**2
         if not tangent:
             return Motion(here, 1 + 0j, 0.0, 0.0)
-        return Motion(here, tangent / abs(tangent), abs(tangent) * pace, (bend / tangent).imag * pace)
+        aside = cmath.rect(1.0, self.crab) if self.crab else 1.0
+        return Motion(here, tangent / abs(tangent) / aside, abs(tangent) * pace * aside, (bend / tangent).imag * pace)
 
 
 def figure_of_eight(length: float, width: float, lap_time: float, rest: float = 0.0, phase: float = 0.0) -> Route:

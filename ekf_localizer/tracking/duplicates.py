@@ -18,6 +18,7 @@ SAME_RANGE_RATE = 1.2  # m/s, beyond the noise
 SAME_VELOCITY = 1.5  # m/s, beyond the noise
 VEHICLE_SPEED = 3.0  # m/s
 VEHICLE_LENGTH_RATIO = 1.7
+NEAR, WALKERS_SHARE = 12.0, 0.68  # m, and of radar.merge_distance
 OUTLINE_MARGIN = 0.3  # m
 SAME_DETECTION = 0.05  # m
 REVIVAL_GATE = 18.5  # χ², four degrees of freedom
@@ -57,7 +58,9 @@ def new_objects(frame: Frame, unclaimed: Array, x: Array, records: Array, settin
 def _new_radar_objects(
     frame: RadarFrame, unclaimed: Array, x: Array, records: Array, settings: TrackerSettings
 ) -> Array:
-    positions, rates, reach = frame.positions, frame.ground_rates, settings.radar.merge_distance
+    positions, rates, farthest = frame.positions, frame.ground_rates, settings.radar.merge_distance
+    # Near by, a radar resolves two who walk abreast.
+    reach = np.where((frame.z[:, 0] < NEAR) & (abs(rates) < VEHICLE_SPEED), WALKERS_SHARE * farthest, farthest)[:, None]
     tolerance = SAME_RANGE_RATE + settings.radar.range_rate_std
     sight = np.column_stack([np.cos(frame.z[:, 1]), np.sin(frame.z[:, 1])])
     is_on_track = _from_bodies(positions, x) < reach + extent.sizes(records['shape']) / 2
@@ -95,7 +98,9 @@ def radar_twins(x: Array, P: Array, records: Array, is_active: Array, now: float
     has_lidar = now - records['seen_by_lidar'] < LIDAR_SUPPORT_TIME
     suspects = (is_live & ~has_lidar).nonzero()[0]
     noise = np.sqrt(P[:, 2, 2] + P[:, 3, 3])
-    are_twins = _from_bodies(x[suspects], x) < settings.radar.merge_distance + extent.sizes(records['shape']) / 2
+    is_walker = (np.hypot(x[:, 2], x[:, 3]) < VEHICLE_SPEED) & (P[:, 0, 0] + P[:, 1, 1] < 0.3**2)
+    reach = settings.radar.merge_distance * np.where(is_walker[suspects, None], WALKERS_SHARE, 1.0)
+    are_twins = _from_bodies(x[suspects], x) < reach + extent.sizes(records['shape']) / 2
     are_twins &= _distances(x[suspects, 2:], x[:, 2:]) < SAME_VELOCITY + np.minimum(noise[suspects, None], 3.0)
     are_twins &= is_live & (has_lidar | (records['id'] < records['id'][suspects, None]))
     is_twin = np.zeros(len(x), bool)

@@ -6,13 +6,11 @@ import math
 from bisect import bisect_right
 from typing import NamedTuple
 
-from ekf_localizer.estimation.geometry import ORIGIN, Pose, arc, between, compose, inverse
+from ekf_localizer.estimation.geometry import ORIGIN, Pose, Twist, arc, between, compose, inverse
 
 # A step of the pose that differs by more than this from what the twist explains is a correction, not motion.
 JUMP_DISTANCE, JUMP_ANGLE, JUMP_SHARE = 0.01, 0.002, 0.1  # m, rad, and of the step itself
-FASTEST_WITHOUT_TWIST = 60.0  # m/s
-
-Twist = tuple[float, float, float]  # forward, sideways, yaw rate
+LOOSE = 20.0  # times those, where the twist is made from the pose
 
 
 class EgoState(NamedTuple):
@@ -29,9 +27,8 @@ class EgoMotion:
         self._memory = memory
         self._stamps: list[float] = []
         self._states: list[EgoState] = []
-        self._has_twist = self._has_moved = False
 
-    def add(self, stamp: float, reported: Pose | None, twist: Twist | None) -> None:
+    def add(self, stamp: float, reported: Pose | None, twist: Twist | None, trusts_pose: bool) -> None:
         """Either of the pose and the twist may be unusable. A sample that is not the newest adds nothing."""
         if not self._stamps:
             if reported is not None:
@@ -40,17 +37,12 @@ class EgoMotion:
         dt, last = stamp - self._stamps[-1], self._states[-1]
         if dt <= 0:
             return
-        self._has_twist |= any(twist or ())
         twist = twist or last.twist
         forward, sideways, yaw_rate = ((old + new) / 2 for old, new in zip(last.twist, twist))
         step, frame = arc(forward, sideways, yaw_rate, dt), last.frame_in_odometry
         if reported is not None:
             measured = between(compose(frame, last.pose), reported)
-            if self._has_twist:
-                step = measured if _agree(measured, step) else step
-            elif math.hypot(measured[0], measured[1]) < FASTEST_WITHOUT_TWIST * dt and self._keeps_moving(measured):
-                # Some drivers fill in the pose alone.
-                step, twist = measured, (measured[0] / dt, measured[1] / dt, measured[2] / dt)
+            step = measured if _agree(measured, step, LOOSE if trusts_pose else 1.0) else step
         pose = compose(last.pose, step)
         self._append(stamp, EgoState(pose, twist, compose(reported, inverse(pose)) if reported else frame))
 
@@ -70,11 +62,6 @@ class EgoMotion:
         )
         return state._replace(pose=compose(state.pose, (share * x, share * y, share * yaw)))
 
-    def _keeps_moving(self, measured: Pose) -> bool:
-        """One step alone, of a vehicle whose twist says that it stands, is a jump."""
-        moved_before, self._has_moved = self._has_moved, max(map(abs, measured)) > 1e-6
-        return moved_before or not self._has_moved
-
     def _append(self, stamp: float, state: EgoState) -> None:
         self._stamps.append(stamp)
         self._states.append(state)
@@ -83,8 +70,7 @@ class EgoMotion:
             del self._stamps[:expired], self._states[:expired]
 
 
-def _agree(measured: Pose, expected: Pose) -> bool:
-    shift, turn = math.dist(measured[:2], expected[:2]), abs(measured[2] - expected[2])
-    return shift < JUMP_DISTANCE + JUMP_SHARE * math.hypot(*expected[:2]) and turn < JUMP_ANGLE + JUMP_SHARE * abs(
-        expected[2]
-    )
+def _agree(measured: Pose, expected: Pose, slack: float) -> bool:
+    shift, turn = math.dist(measured[:2], expected[:2]) / slack, abs(measured[2] - expected[2]) / slack
+    is_near = shift < JUMP_DISTANCE + JUMP_SHARE * math.hypot(*expected[:2])
+    return is_near and turn < JUMP_ANGLE + JUMP_SHARE * abs(expected[2])

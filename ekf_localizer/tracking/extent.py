@@ -17,7 +17,8 @@ ROUND_SIZE = 0.6  # m; a smaller thing has no faces, and is followed by its midd
 UNSEEN_SPREAD = 0.4  # of its length, by which an outline with neither end in view may slide
 GROWTH, SHRINKAGE, FADING = 0.4, 0.15, 0.015  # in a frame: when seen larger, seen whole but smaller, and otherwise
 WIDEST_VEHICLE = 2.7  # m; of anything wider, or as small as a person, no more is assumed than is seen
-TURNING = 0.4
+TURNING, QUICK_TURNING = 0.4, 0.8  # of the way to the heading seen, in a frame
+LONG_SIDE = 5.0  # m
 STANDING_SPEED = 0.5  # m/s; only a standing box fades, since it may have been joined from two things
 ALIGNING_SPEED = 2.0  # m/s, above which a box points the way that it moves
 
@@ -67,9 +68,11 @@ def remembered(shapes: Array, velocities: Array, outlines: Outlines, rows: Array
     """The shapes after these outlines. `velocities` are complex, and zero where they are not believed."""
     shapes, size = shapes.copy(), sizes(shapes)
     seen_size = np.maximum(*outlines.rows(rows).sides())
-    is_aligned = abs(velocities) > ALIGNING_SPEED
+    # The velocity lags in a turn, so a long side that is seen tells the heading better.
+    is_aligned = (abs(velocities) > ALIGNING_SPEED) & (seen_size < LONG_SIDE)
     yaws = np.where(is_aligned, np.angle(velocities), outlines.axis[rows] * AXIS_STEP)
     gain = np.where(is_aligned, TURNING, TURNING * np.minimum(seen_size / np.maximum(size, 1e-3), 1) ** 2)
+    gain = np.where((abs(velocities) > ALIGNING_SPEED) & ~is_aligned, QUICK_TURNING, gain)
     shapes[:, YAW] += np.where(size > 0, gain, 1.0) * within_eighth(yaws - shapes[:, YAW])
     shapes[size == 0, :2] = 1e-3
     found = anchored(shapes, outlines, rows)

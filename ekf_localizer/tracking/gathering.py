@@ -13,7 +13,7 @@ from ekf_localizer.tracking.assignment import assign
 MARGIN = 0.35  # m around a box
 HEADWAY, LONGEST_HEADWAY = 0.2, 4.0  # s and m before and behind a fast vehicle, within which no other follows
 VEHICLE_SIZE, WIDEST_VEHICLE, VEHICLE_SPEED = 1.5, 3.2, 3.0  # m, m and m/s
-NARROWEST_CAR, LANE = 1.2, 3.2  # m
+NARROWEST_CAR, CAR_LENGTH, LANE = 1.2, 4.8, 3.2  # m
 PERSON_SIZE = 1.2  # m
 LEG_REACH = 0.55  # m from a person's middle
 SAME_VELOCITY = 1.0, 0.15  # m/s, and of the speed
@@ -41,7 +41,10 @@ def leaders(outlines: Outlines, centres: Array, velocities: Array, shapes: Array
     low, high = outlines.low[:, indices] - middle, outlines.high[:, indices] - middle
     is_inside = np.maximum(high, -low) < half + MARGIN
     # A piece that moves along with a car or a lorry need only come near, in its lane.
-    is_near = np.where(headway > 0, np.maximum(low, -high) < half + headway, np.maximum(high, -low) < LANE / 2)
+    # A ring may also touch the roof of a car of which only the near end is known.
+    roof = np.maximum(headway, CAR_LENGTH - 2 * half)
+    is_close = (low < half + np.where(middle > 0, roof, headway)) & (-high < half + np.where(middle < 0, roof, headway))
+    is_near = np.where(headway > 0, is_close, np.maximum(high, -low) < LANE / 2)
     has_stayed = outlines.stayed > outlines.points / 2
     belongs = is_inside.all(axis=1) | (is_near.all(axis=1) & is_traffic & ~has_stayed[:, None])
 

@@ -14,11 +14,12 @@ CHANGE, TRAVEL, NO_CHANGE, NO_NEWS = 1.2, 0.8, -0.8, -0.15  # in a tenth of a se
 RESIZED_WITH_CHANGE, RESIZED = 0.4, -0.5  # likewise, for an outline that is not rigid
 CHANGED_SHARE, STAYED_SHARE = 0.15, 0.6  # of an outline's points
 SLENDEREST = 0.25  # of a mover's length that its width is
+RADIAL, NARROWEST_FACE = 0.9, 0.8  # a cosine, and m
 TRAVEL_SPEED = 0.7  # m/s
 SIZE_TOLERANCE, WALKER_SIZE = (0.25, 0.05), 1.0  # m and of the size; m
 DOPPLER_SIGNIFICANCE = 2.0  # standard deviations, beyond which a range rate speaks for motion
 DOPPLER_CHANGE = 2.0  # at most, from one return
-SIGNIFICANCE, OUTLINE_SIGNIFICANCE = 3.0, 1.0  # of speed² over the velocity's variance
+SIGNIFICANCE, OUTLINE_SIGNIFICANCE = 2.0, 1.0  # of speed² over the velocity's variance
 SLIP = 0.04  # of the vehicle's speed, at which its odometry makes standing things drift
 
 
@@ -54,6 +55,9 @@ def after_outlines(log_odds: Array, outlines: Outlines, is_rigid: Array, velocit
     travel = TRAVEL * (1 - outlines.is_cut.sum(axis=1) / 2) ** 2
     # A piece of a wall slides along its own line, and shows no front or back.
     along, across = outlines.spans(np.angle(velocities))
+    # A face that draws away or comes nearer is no sliding, however it is cut.
+    is_radial = abs(np.cos(np.angle(velocities * outlines.centres().conj()))) > RADIAL
+    travel = np.where(is_radial & (across > np.maximum(along, NARROWEST_FACE)), TRAVEL, travel)
     travel = NO_NEWS + (travel - NO_NEWS) * np.minimum(across / np.maximum(SLENDEREST * along, 1e-3), 1.0) ** 2
     evidence = np.select([has_changed, ~is_rigid, gets_on], [RESIZED_WITH_CHANGE, RESIZED, travel], NO_NEWS)
     evidence = np.where(has_changed & is_rigid, CHANGE, evidence + staying * (NO_CHANGE - evidence))

@@ -20,6 +20,7 @@ from ekf_localizer.tracking.sensor_statistics import SensorStatistics
 from ekf_localizer.tracking.track_set import KEYS, TrackSet
 
 GATED_GAIN = 28.0  # added to an assignment's gain, so that any gated pair beats none
+LEAVING_SPEED = 0.7  # m/s, past the sensor
 STANDING_SPEED_STD = 1.0  # m/s
 TWIN_CHECK_PERIOD = 0.25  # s
 LEAST_CLUTTER = 0.5
@@ -149,7 +150,8 @@ class TrackLife:
         # What has left every view is as good as gone. A new track's guess of its way counts for nothing yet.
         is_confirmed = records['id'][rows] > 0
         outside = np.where(is_confirmed, np.minimum(log_odds, -1.0), log_odds - 1.0)
-        records['existence'][rows] = np.where(is_covered, log_odds, outside)
+        is_leaving = ~is_covered & (abs(as_complex(x[rows, 2:] - frame.origin[2:])) > LEAVING_SPEED)
+        records['existence'][rows] = np.where(is_leaving | ~(is_covered | is_confirmed), outside, log_odds)
         records['misses'][rows] += records['source'][rows] == frame.source
 
         # An outline that never proved to move and is now unseen: the velocity from its sliding would carry it off.

@@ -40,7 +40,7 @@ def frame_of(payload: bytes) -> str:
 
 
 def twist(payload: bytes) -> tuple[str, float, float, float]:
-    """The frame, then the forward speed, the sideways speed and the yaw rate."""
+    """Of a TwistStamped, with or without covariance: the frame, the forward and sideways speeds, the yaw rate."""
     frame, end = cdr.name_at(payload, FRAME_OFFSET)
     forward, sideways, yaw_rate = TWIST[payload[1]].unpack_from(payload, end + (4 - end) % 8)
     return frame, forward, sideways, yaw_rate
@@ -134,10 +134,15 @@ def radar_scan(payload: bytes) -> Array:
 
 
 def transforms(payload: bytes) -> list[Transform]:
+    return [transform for _, transform in stamped_transforms(payload)]
+
+
+def stamped_transforms(payload: bytes) -> list[tuple[float, Transform]]:
     reader, found = cdr.Reader(payload), []
     count = reader.count()
     limits.check_count(count, limits.STATIC_FRAMES, 'transforms')
     for _ in range(count):
-        parent, child, values = reader.frame(), reader.name(), reader.numbers('7d', 8)
-        found.append(Transform(parent, child, values[:3], values[3:]))
+        seconds, nanoseconds = reader.numbers('iI', 4)
+        parent, child, values = reader.name(), reader.name(), reader.numbers('7d', 8)
+        found.append((seconds + nanoseconds * 1e-9, Transform(parent, child, values[:3], values[3:])))
     return found

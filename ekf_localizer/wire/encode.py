@@ -39,7 +39,14 @@ def pose(stamp: float, frame: str, belief: Belief) -> bytes:
 
 def odometry(estimate: Estimate, frame: str, child_frame: str, twist_variances: tuple[float, float, float]) -> bytes:
     writer = _pose_with_covariance(Writer().header(estimate.stamp, frame).text(child_frame), estimate.belief)
-    return writer.doubles(estimate.speed, 0.0, 0.0, 0.0, 0.0, estimate.yaw_rate, *_diagonal(*twist_variances)).done()
+    twist = estimate.speed, estimate.sideways, 0.0, 0.0, 0.0, estimate.yaw_rate
+    return writer.doubles(*twist, *_diagonal(*twist_variances)).done()
+
+
+def bare_odometry(stamp: float, frame: str, child_frame: str, child_in_frame: Pose) -> bytes:
+    """With a pose alone."""
+    writer = Writer().header(stamp, frame).text(child_frame)
+    return _pose_with_covariance(writer, Belief(*child_in_frame, *[0.0] * 6)).doubles(*[0.0] * 42).done()
 
 
 def planar_transform(parent: str, child: str, child_in_parent: Pose) -> Transform:
@@ -48,8 +55,12 @@ def planar_transform(parent: str, child: str, child_in_parent: Pose) -> Transfor
 
 
 def transforms(stamp: float, links: Sequence[Transform]) -> bytes:
+    return stamped_transforms([(stamp, link) for link in links])
+
+
+def stamped_transforms(links: Sequence[tuple[float, Transform]]) -> bytes:
     writer = Writer().count(len(links))
-    for link in links:
+    for stamp, link in links:
         writer.header(stamp, link.parent).text(link.child).doubles(*link.translation, *link.quaternion)
     return writer.done()
 

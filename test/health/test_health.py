@@ -1,6 +1,6 @@
 from support import drive, localize, without
 
-from ekf_localizer.health.findings import ERROR, WARN
+from ekf_localizer.health.findings import ERROR, OK, WARN
 from ekf_localizer.health.inputs import InputMonitor
 from ekf_localizer.simulation.world import circle
 
@@ -11,12 +11,14 @@ MESSAGES = list(SIMULATION.messages())
 def test_the_monitor_names_silent_and_missing_inputs():
     intake = localize(SIMULATION, without(MESSAGES, '/scan')).pipeline.intake
     monitor = InputMonitor(
-        intake, {port: '/robot/' + port for port in ('odom', 'scan', 'points')}, [('lidar',)], now=10.0
+        intake, {port: '/robot/' + port for port in ('odom', 'scan', 'points')}, {}, [('lidar',)], now=10.0
     )
-    assert next(monitor.reports(16.0)).figures['rate_hz'] == 25
-    odom, inputs = monitor.reports(26.0)
+    assert next(monitor.reports(11.0, False)).figures['rate_hz'] == 150
+    assert {report.level for report in monitor.reports(11.0, True)} == {OK}
+    next(monitor.reports(16.0, False))
+    odom, *_, inputs = monitor.reports(27.0, False)
     assert (odom.subject, odom.level, inputs.level) == ('/robot/odom', WARN, ERROR)
-    assert 'Silent for 10 s' in odom.message
+    assert 'Silent for 16 s' in odom.message
     assert '/robot/scan or /robot/points' in inputs.message
 
 

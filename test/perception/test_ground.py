@@ -68,3 +68,12 @@ def test_the_order_of_the_points_does_not_matter():
     messages = clouds()
     ordered, shuffled = (places(track(one)[1][-1].tracks) for one in (messages, edited(messages, '/points', shuffle)))
     np.testing.assert_allclose(np.sort_complex(shuffled), np.sort_complex(ordered), atol=0.1)
+
+
+def test_a_cloud_whose_ground_was_taken_out():
+    def without_ground(cloud):
+        rows = cloud.data.view('<f4').reshape(cloud.width, -1).copy()
+        rows[rows[:, 2] < -1.6, :3] = np.nan
+        cloud.data = rows.ravel().view(np.uint8)
+
+    assert_only_the_things_are_found(edited(clouds(), '/points', without_ground))

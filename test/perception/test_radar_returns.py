@@ -23,3 +23,7 @@ def test_two_who_pass_each_other_are_told_apart_by_their_range_rates():
 def test_a_sparse_radars_returns_stay_as_they_are():
     sparse = np.array([[30.0, 0.1, 2.0], [33.0, 0.1, 2.0], [80.0, -0.2, -25.0]])
     np.testing.assert_array_equal(gathered(sparse, 2.5), sparse)
+
+
+def test_a_standing_reflector_has_no_moving_echo():
+    assert len(gathered(np.vstack([returns_of(5 + 0j, 0.0, 12), returns_of(8 + 4j, -6.0, 2)]), 2.5)) == 2

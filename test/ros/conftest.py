@@ -75,7 +75,7 @@ class Bench:
     def publisher(self, topic, qos=200):
         if topic not in self.publishers:
             self.publishers[topic] = self.node.create_publisher(
-                message_class(KINDS[topic]), topic[1:], LATCHED if 'tf' in topic else qos
+                message_class(KINDS[topic]), topic[1:], LATCHED if 'static' in topic else qos
             )
         return self.publishers[topic]
 

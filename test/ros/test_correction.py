@@ -25,7 +25,7 @@ def test_map_to_odom_is_post_dated_and_composes_to_the_estimate():
     estimate, settings, correction = (
         clean.estimates[-1],
         clean.pipeline.localizer.settings,
-        Correction(clean.pipeline.intake.mounts),
+        Correction(clean.pipeline.intake.mounts, clean.pipeline.intake.tf),
     )
     correction.note_odometry(estimate.stamp, 'robot/odom', 'base_link', (3.0, -2.0, 1.0))
     child, stamp, pose = published_link(correction, estimate, settings)
@@ -36,12 +36,13 @@ def test_map_to_odom_is_post_dated_and_composes_to_the_estimate():
 def test_base_link_never_gets_a_second_parent():
     link = encode.transforms(0.0, [Transform('base_footprint', 'base_link', (0.2, 0, 0.1), LEVEL)])
     result = localize(SIMULATION, inserted(SIMULATION.messages(), (EPOCH - 1, '/tf_static', link)))
-    settings, correction = result.pipeline.localizer.settings, Correction(result.pipeline.intake.mounts)
+    settings, correction = (
+        result.pipeline.localizer.settings,
+        Correction(result.pipeline.intake.mounts, result.pipeline.intake.tf),
+    )
     assert correction.serialized(result.estimates[0], settings) is None
     child, _, pose = published_link(correction, result.estimates[-1], settings)
     assert child == 'base_footprint'
     assert compose(pose, (0.2, 0, 0)) == pytest.approx(result.estimates[-1].belief.pose)
-    correction.note_transforms(
-        EPOCH + 3, encode.transforms(0, [Transform('odom', 'base_footprint', (1, 0, 0), LEVEL)]), 'map'
-    )
+    result.pipeline.intake.tf.add(EPOCH + 3, Transform('odom', 'base_footprint', (1, 0, 0), LEVEL))
     assert published_link(correction, result.estimates[-1], settings)[0] == 'odom'

@@ -1,5 +1,6 @@
 """Every launch file, through the real `ros2 launch`, where the package is built and sourced."""
 
+import re
 import shutil
 import signal
 import subprocess
@@ -61,3 +62,73 @@ def test_the_tracks_and_their_frame(bench, case, name, frame):
 def test_a_mistake_ends_the_launch_with_its_cause(bench, arguments, mention):
     launch(bench, 'localizer', **arguments).wait(30)
     assert mention in bench.log.read_text()
+
+
+def users_launch(bench, tmp_path, *includes, **arguments):
+    """A user's own file, which includes ours, and then says what it is left with and runs a driver."""
+    listed = ', '.join(f'include({one!r})' for one in includes)
+    (tmp_path / 'robot.launch.py').write_text(f"""
+from launch import LaunchDescription
+from launch.actions import ExecuteProcess, IncludeLaunchDescription, OpaqueFunction
+from ament_index_python.packages import get_package_share_directory
+
+def include(arguments):
+    path = get_package_share_directory('ekf_localizer') + '/launch/localizer.launch.py'
+    return IncludeLaunchDescription(path, launch_arguments=arguments.items())
+
+def generate_launch_description():
+    said = OpaqueFunction(function=lambda context: print('left:', sorted(context.launch_configurations), flush=True))
+    return LaunchDescription([{listed}, said, ExecuteProcess(cmd=['sleep', '60'])])
+""")
+    return bench.spawn('ros2', 'launch', tmp_path / 'robot.launch.py', *(f'{k}:={v}' for k, v in arguments.items()))
+
+
+def said(bench, *words):
+    return bench.wait_for(lambda: all(word in bench.log.read_text() for word in words))
+
+
+def test_included_twice_nothing_leaks_and_a_node_that_ends_stops_no_other(bench, case, tmp_path):
+    other = tmp_path / 'other map.csv'
+    other.write_text('id,x,y\n1,0,0\n2,5,1\n3,2,7\n')
+    first = {'namespace': f'{bench.namespace}/a', 'map': str(other)}
+    second = {'namespace': f'{bench.namespace}/b', 'params_file': str(case / 'params.yaml')}
+    process = users_launch(bench, tmp_path, first, second, {'namespace': f'{bench.namespace}/c'})
+    said(bench, 'a.localizer_node]: Localizing among 3', 'b.localizer_node]: Localizing among 12', 'there is no map')
+    assert "left: ['map', 'namespace', 'params_file']" in bench.log.read_text()
+    bench.pause(2.0)
+    assert process.poll() is None
+
+
+def test_nav2s_map_and_parameters_are_not_taken_for_ours(bench, case, tmp_path):
+    (tmp_path / 'grid.yaml').write_text('image: grid.pgm\nresolution: 0.05\n')
+    (tmp_path / 'nav2.yaml').write_text('amcl:\n  ros__parameters:\n    alpha1: 0.2\n')
+    own_parameters = {'namespace': f'{bench.namespace}/a', 'params_file': str(case / 'params.yaml')}
+    own_map = {
+        'namespace': f'{bench.namespace}/b',
+        'map': str(case / 'landmarks.csv'),
+        'params_file': str(tmp_path / 'nav2.yaml'),
+    }
+    users_launch(bench, tmp_path, own_parameters, own_map, map=tmp_path / 'grid.yaml')
+    said(bench, 'a.localizer_node]: Localizing among 12', 'b.localizer_node]: Localizing among 12', 'occupancy map')
+
+
+def test_the_map_argument_wins_over_any_section_of_the_file(bench, case, tmp_path):
+    section = '  ros__parameters:\n    map_file: missing.csv\n'
+    (tmp_path / 'both.yaml').write_text(f'/**:\n{section}localizer_node:\n{section}')
+    launch(bench, 'localizer', params_file=tmp_path / 'both.yaml', map=case / 'landmarks.csv')
+    said(bench, 'Localizing among 12')
+
+
+def test_a_node_is_started_again_on_request(bench):
+    launch(bench, 'localizer', namespace=bench.namespace, respawn='true')
+    bench.wait_for(lambda: bench.log.read_text().count('there is no map') >= 2)
+
+
+def test_the_tracker_follows_a_remapped_pose_and_a_sound_bag_is_quiet(bench, case):
+    common = {'namespace': bench.namespace, 'params_file': case / 'params.yaml', 'bag': case / 'bag', 'rate': 2}
+    launch(bench, 'bringup', remap='odometry/filtered:=odometry/global', **common)
+    clouds = bench.listen(PointCloud2, 'tracks')
+    said(bench, 'Finished')
+    bench.pause(3.0)
+    assert clouds[-1].header.frame_id == 'map'
+    assert not re.search(r'\[(WARN|ERROR)\]', bench.log.read_text())

@@ -18,7 +18,7 @@ from tf2_msgs.msg import TFMessage
 from visualization_msgs.msg import MarkerArray
 
 from ekf_localizer.localization.pose_filter import belief_at
-from ekf_localizer.ros.engine_node import best_effort
+from ekf_localizer.ros.listening import best_effort
 from ekf_localizer.settings import schema
 from ekf_localizer.settings.localizer import LocalizerSettings
 from ekf_localizer.simulation.recording import write_bag

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from support import EPOCH, EXACT_ODOMETRY, drive, parked, places, track, track_on, velocities
 
-from ekf_localizer.simulation.world import Mover, straight
+from ekf_localizer.simulation.world import Mover, circle, straight
 
 ON_A_CAR = {
     'lidar_topic': '/points',
@@ -121,3 +121,21 @@ def test_a_hidden_track_lasts_longer_than_one_that_should_have_been_seen():
         return sum(int(one['coasting']) for report in reports for one in report.tracks if one['moving'])
 
     assert 1 <= frames_of_coasting([]) < frames_of_coasting([(6 - 0.7j, 6 + 2j)])
+
+
+def test_a_van_that_is_seen_over_the_car_ahead_moves():
+    car, van = straight(9 + 0j, 10 + 0j), straight(24 + 0j, 10 + 0j)
+    last = reports_of(2.0, [Mover(car, 1.8, 4.4, height=1.3), Mover(van, 2.0, 6.0, height=2.6)], 10)[-1]
+    assert last.tracks['moving'].tolist() == [1, 1]
+
+
+def test_a_turning_bus_keeps_its_width():
+    reports = reports_of(4.0, [Mover(circle(22j, 12.0, 5.0, -2.2), 2.5, 12.0, height=3.2)], 0)
+    assert max(report.tracks['width'].max() for report in reports[5:]) < 3.2
+
+
+def test_someone_who_keeps_pace_is_tracked_once_the_body_is_given():
+    messages = list(
+        drive(3.0, [], [Mover(straight(2.4 + 0j, 1 + 0j))], route=straight(0j, 1 + 0j), **AT_THE_SHINS).messages()
+    )
+    assert track(messages, {'clusters.body_radius': 0.5})[1][-1].tracks['moving'].tolist() == [1]

@@ -97,14 +97,14 @@ def radar_variant(rename='velocity', sign=1):
     )
 
 
-@pytest.mark.parametrize('name', ['Velocity', 'v', 'radial_speed', 'range_rate', 'doppler_velocity'])
+@pytest.mark.parametrize('name', ['Velocity', 'v', 'radial_speed', 'range_rate', 'doppler_velocity', 'v_r', 'vrad'])
 def test_the_doppler_field_is_found_unaided(name):
     assert track(radar_variant(name))[1][-1].tracks.tolist() == track(radar_variant())[1][-1].tracks.tolist()
 
 
 def test_an_unknown_doppler_field_is_named_and_can_be_set():
-    assert ('radar', 'no_doppler') in drops_of(track(radar_variant('vr'))[0].intake)
-    assert len(track(radar_variant('vr'), {'radar.doppler_field': 'vr'})[1][-1].tracks) >= 4
+    assert ('radar', 'no_doppler') in drops_of(track(radar_variant('rate'))[0].intake)
+    assert len(track(radar_variant('rate'), {'radar.doppler_field': 'rate'})[1][-1].tracks) >= 4
 
 
 def test_a_flipped_doppler_is_noticed_and_can_be_flipped_back():

@@ -103,3 +103,14 @@ def test_rotations_equal_scipy(roll, pitch, yaw):
     np.testing.assert_allclose(rotations.matrix_of_euler(*rotations.euler_of_matrix(matrix)), matrix, atol=1e-7)
     if abs(pitch) <= 1.5:
         assert rotations.yaw_of(expected.as_quat()) == pytest.approx(yaw, abs=1e-9)
+
+
+@pytest.mark.parametrize('uses_library', [False, True])
+def test_tf_transformations_and_the_closed_forms_both_agree_with_scipy(monkeypatch, uses_library):
+    library = pytest.importorskip('tf_transformations') if uses_library else None
+    monkeypatch.setattr(rotations, 'library', lambda: library)
+    for turn in [*Rotation.random(50, random_state=0), Rotation.from_euler('xyz', [0.3, np.pi / 2, 0])]:
+        np.testing.assert_allclose(rotations.matrix_of_quaternion(1.2 * turn.as_quat()), turn.as_matrix(), atol=1e-9)
+        angles = rotations.euler_of_matrix(turn.as_matrix())
+        np.testing.assert_allclose(rotations.matrix_of_euler(*angles), turn.as_matrix(), atol=1e-7)
+        np.testing.assert_allclose(Rotation.from_euler('xyz', angles).as_matrix(), turn.as_matrix(), atol=1e-7)

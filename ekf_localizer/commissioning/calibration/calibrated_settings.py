@@ -2,29 +2,26 @@
 
 from __future__ import annotations
 
-import dataclasses
 import math
 import statistics
 from collections.abc import Collection, Mapping
 
 import numpy as np
 
-from ekf_localizer.commissioning.drive import Drive, in_time_order
+from ekf_localizer.commissioning.drive import Drive, HeardLidar, in_time_order
 from ekf_localizer.commissioning.least_squares.adjustment import Adjustment
-from ekf_localizer.commissioning.least_squares.vehicle_model import Geometry, Noise
+from ekf_localizer.commissioning.least_squares.keyframes import Keyframes, reversed_sweep
+from ekf_localizer.commissioning.least_squares.vehicle_model import Noise, kind_of
 from ekf_localizer.estimation.geometry import wrap
 from ekf_localizer.localization.measurements import GyroSample, Measurement, Observation
 from ekf_localizer.settings import schema
-from ekf_localizer.settings.common import MountSettings
 from ekf_localizer.settings.localizer import LocalizerSettings
 
-PARAMETER_OF = {
-    'mount_x': 'lidar.mount.x',
-    'mount_y': 'lidar.mount.y',
-    'mount_yaw': 'lidar.mount.yaw',
-    'time_offset': 'lidar.time_offset',
+LIDAR_PARAMETERS = {'mount_x': 'mount.x', 'mount_y': 'mount.y', 'mount_yaw': 'mount.yaw', 'time_offset': 'time_offset'}
+VEHICLE_PARAMETERS = {
     'range_bias': 'landmarks.range_bias',
     'speed_scale': 'motion.speed_scale',
+    'sideways_scale': 'motion.sideways_scale',
     'yaw_rate_scale': 'motion.yaw_rate_scale',
     'gyro_bias': 'motion.gyro_bias',
     'yaw_rate_lag': 'imu.time_offset',
@@ -36,10 +33,28 @@ TIME_OFFSETS = ('lidar.time_offset', 'imu.time_offset', 'odom.time_offset')
 BIAS_DOUBT = 0.005  # rad/s by which a gyro's bias differs from one power-up to the next
 
 
-def with_mount(settings: LocalizerSettings, mount: MountSettings) -> LocalizerSettings:
-    return schema.updated(
-        settings, {f'lidar.mount.{name}': round(value, 6) + 0.0 for name, value in dataclasses.asdict(mount).items()}
-    )
+class Lidars:
+    """The parameters of a drive's LiDARs, in the keyframes' order. Each of several has a group of its own."""
+
+    def __init__(self, settings: LocalizerSettings, heard: Mapping[int, HeardLidar], keyframes: Keyframes) -> None:
+        self.heard = [heard[sensor] for sensor in keyframes.sensors]
+        names = [schema.group_name(one.frame) for one in self.heard]
+        is_single = len(heard) == 1 and names[0] not in settings.lidar.frames
+        self.groups = ['lidar'] if is_single else [f'lidar.frames.{name}' for name in names]
+
+    def parameter_of(self, name: str) -> str:
+        kind, _, lidar = name.partition(':')
+        return f'{self.groups[int(lidar)]}.{LIDAR_PARAMETERS[kind]}' if lidar else VEHICLE_PARAMETERS[name]
+
+    def spelt_out(self, settings: LocalizerSettings, reversed_sweeps: Collection[int] = ()) -> LocalizerSettings:
+        """With the mounts that were in effect, and these LiDARs' order of beams turned round."""
+        values: dict[str, object] = {'lidar.reverse_sweep': False}
+        for number, (group, (frame, mount)) in enumerate(zip(self.groups, self.heard)):
+            values |= {f'{group}.mount.{name}': round(value, 6) + 0.0 for name, value in mount.given.items()}
+            values[f'{group}.reverse_sweep'] = settings.lidar.of_frame(frame).reverse_sweep != (
+                number in reversed_sweeps
+            )
+        return schema.updated(settings, values)
 
 
 def with_noise(settings: LocalizerSettings, noise: Noise) -> LocalizerSettings:
@@ -47,19 +62,19 @@ def with_noise(settings: LocalizerSettings, noise: Noise) -> LocalizerSettings:
 
 
 def calibrated_settings(
-    given: LocalizerSettings, mount: MountSettings, fit: Adjustment, determined: Collection[str]
+    given: LocalizerSettings, lidars: Lidars, fit: Adjustment, determined: Collection[str]
 ) -> LocalizerSettings:
-    given = with_mount(given, mount)
+    """`given` is spelt out."""
     old, values = schema.values_of(given), {}
     for name in determined:
-        change = getattr(fit.geometry, name) - getattr(fit.keyframes.given, name)
-        value = old[PARAMETER_OF[name]] + (-change if name == 'yaw_rate_lag' else change)
-        values[PARAMETER_OF[name]] = round(
-            wrap(value) if name == 'mount_yaw' else value, 6 if name == 'gyro_bias' else 4
+        change, parameter = fit.geometry.values[name] - fit.keyframes.given.values[name], lidars.parameter_of(name)
+        value = old[parameter] + (-change if name == 'yaw_rate_lag' else change)
+        values[parameter] = round(
+            wrap(value) if kind_of(name) == 'mount_yaw' else value, 6 if name == 'gyro_bias' else 4
         )
-    if 'yaw_rate_lag' in determined and 'time_offset' in determined:
+    if 'yaw_rate_lag' in determined and 'time_offset:0' in determined:
         # Only differences between the three clocks can be measured. The one in the middle is taken to be right.
-        middle = statistics.median([0.0, fit.geometry.time_offset, -fit.geometry.yaw_rate_lag])
+        middle = statistics.median([0.0, fit.geometry.lidars[0].time_offset, -fit.geometry.yaw_rate_lag])
         values |= {name: round(values.get(name, old[name]) - middle, 4) for name in TIME_OFFSETS}
     if 'gyro_bias' in determined:
         values['motion.gyro_bias_std'] = min(given.motion.gyro_bias_std, BIAS_DOUBT)
@@ -74,25 +89,28 @@ def calibrated_settings(
 
 def with_systematic_doubt(settings: LocalizerSettings, fit: Adjustment, stds: Mapping[str, float]) -> LocalizerSettings:
     """What the fit leaves uncertain is in every pose. So is half a speed period: a stamp may mark any part of it."""
-    exposure = fit.keyframes.odometry.exposure(fit.keyframes.times, fit.geometry)
+    exposure = fit.keyframes.exposure(fit.geometry)
     half_period = float(np.median(exposure.speed_samples / exposure.seconds)) / 2
     doubts = {
-        'systematic.xy_std': max(stds.get('mount_x', 0.0), stds.get('mount_y', 0.0)),
-        'systematic.yaw_std': stds.get('mount_yaw', 0.0),
-        'systematic.time_std': math.hypot(stds.get('time_offset', 0.0), half_period),
+        'systematic.xy_std': max(stds.get('mount_x:0', 0.0), stds.get('mount_y:0', 0.0)),
+        'systematic.yaw_std': stds.get('mount_yaw:0', 0.0),
+        'systematic.time_std': math.hypot(stds.get('time_offset:0', 0.0), half_period),
     }
     return schema.updated(settings, {name: f'{value:.2g}' for name, value in doubts.items()})
 
 
-def corrected_drive(drive: Drive, geometry: Geometry) -> Drive:
+def corrected_drive(drive: Drive, fit: Adjustment, reversed_sweeps: Collection[int]) -> Drive:
     """As the intake would read it under the fitted mount, time offsets and range bias."""
+    geometry, sensors = fit.geometry, fit.keyframes.sensors
 
     def corrected(one: Measurement) -> Measurement:
         if type(one) is GyroSample:
             return GyroSample(one.stamp - geometry.yaw_rate_lag, one.yaw_rate)
-        if type(one) is not Observation:
+        if type(one) is not Observation or one.sensor not in sensors:
             return one
-        poles = [(r - geometry.range_bias, bearing + geometry.mount_yaw, delay) for r, bearing, delay in one.poles]
-        return Observation(one.stamp + geometry.time_offset, poles, geometry.mount_x, geometry.mount_y)
+        number = sensors.index(one.sensor)
+        scan, lidar = reversed_sweep(one, one.sensor) if number in reversed_sweeps else one, geometry.lidars[number]
+        poles = [(r - geometry.range_bias, bearing + lidar.mount_yaw, delay) for r, bearing, delay in scan.poles]
+        return Observation(scan.stamp + lidar.time_offset, poles, lidar.mount_x, lidar.mount_y, scan.sensor)
 
     return in_time_order(map(corrected, drive))

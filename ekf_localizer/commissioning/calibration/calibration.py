@@ -4,11 +4,13 @@ from __future__ import annotations
 
 import dataclasses
 import math
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
 
 from ekf_localizer.commissioning.calibration.calibrated_settings import (
+    Lidars,
     calibrated_settings,
     corrected_drive,
     with_noise,
@@ -16,20 +18,19 @@ from ekf_localizer.commissioning.calibration.calibrated_settings import (
 )
 from ekf_localizer.commissioning.calibration.labelling import Labelling, follow
 from ekf_localizer.commissioning.calibration.trial import Trial, run_trial
-from ekf_localizer.commissioning.drive import Drive, Progress
+from ekf_localizer.commissioning.drive import Drive, HeardLidar, Progress
 from ekf_localizer.commissioning.least_squares import observability
 from ekf_localizer.commissioning.least_squares.adjustment import Adjustment
 from ekf_localizer.commissioning.least_squares.correlation import variance_inflation
 from ekf_localizer.commissioning.least_squares.keyframes import FEWEST_DETECTIONS, Keyframes
 from ekf_localizer.commissioning.least_squares.noise_fit import fit_noise
-from ekf_localizer.commissioning.least_squares.vehicle_model import Geometry, Noise
+from ekf_localizer.commissioning.least_squares.vehicle_model import Noise
 from ekf_localizer.errors import UserError
 from ekf_localizer.estimation.geometry import Array
 from ekf_localizer.localization.landmarks.landmark_map import LandmarkMap
 from ekf_localizer.localization.localizer import initial_belief
 from ekf_localizer.localization.measurements import STATUSES, TRACKING
 from ekf_localizer.localization.pose_filter import Belief, belief_at
-from ekf_localizer.settings.common import MountSettings
 from ekf_localizer.settings.localizer import LocalizerSettings
 
 STAGES = 14  # at most
@@ -44,12 +45,15 @@ LABELLING_MARGINS = 1.5, 2.5  # on the fitted noise
 FINAL_MARGINS = 1.3, 1.8, 2.5, 1.0  # by preference: another day's errors will be somewhat larger
 SAME_ACCURACY = 1.05, 0.005  # a ratio and metres, by which a trial may miss the best
 START_DOUBT = 0.3, 0.15  # m and rad: the start was given for a mount that may be wrong
+CLEAR_GAIN = 50.0, 0.01  # χ², and of the whole
 HELD_OUT_PARTS = 4
 
 
 class Calibration(NamedTuple):
+    given: LocalizerSettings  # with the mounts spelt out
     settings: LocalizerSettings
-    stds: dict[str, float]  # of the geometry values that were fitted
+    parameters: dict[str, str]  # by the name of each geometry value
+    stds: dict[str, float]  # of those that were fitted
     noise_inflation: float
     held_out: tuple[float, float]  # stamps
     before: Trial
@@ -57,7 +61,11 @@ class Calibration(NamedTuple):
 
 
 def calibrate(
-    drive: Drive, settings: LocalizerSettings, mount: MountSettings, landmarks: LandmarkMap, progress: Progress
+    drive: Drive,
+    settings: LocalizerSettings,
+    heard: Mapping[int, HeardLidar],
+    landmarks: LandmarkMap,
+    progress: Progress,
 ) -> Calibration:
     keyframes = Keyframes(drive, settings)
     progress('Trying the given parameters')
@@ -75,21 +83,26 @@ def calibrate(
         first_pose,
         unknown,
     )
+    lidars, reversed_sweeps = Lidars(settings, heard, keyframes), set[int]()
     for round_number in range(MOST_ROUNDS):
         progress('Fitting')
         previous, labelling = labelling, _relabelled(fit, landmarks, start, labelling) if round_number else labelling
         _refuse_if_unmatched(labelling)
         fit.poses, fit.labels = labelling.poses, labelling.labels
         stds = _fit(fit, np.ones(len(keyframes), bool))
+        if not round_number and (reversed_sweeps := _reverse_sweeps(fit)):
+            stds = _fit(fit, np.ones(len(keyframes), bool))
         if round_number and np.mean(previous.labels != labelling.labels) < SETTLED_SHARE:
             break
 
+    spelt_out = lidars.spelt_out(settings, reversed_sweeps)
+
     def fitted(source: Adjustment, determined: dict[str, float], inflation: float) -> LocalizerSettings:
-        values = with_systematic_doubt(calibrated_settings(settings, mount, source, determined), source, determined)
+        values = with_systematic_doubt(calibrated_settings(spelt_out, lidars, source, determined), source, determined)
         return with_noise(values, source.noise.scaled(inflation))
 
     progress('Allowing for correlated errors')
-    corrected, trials = corrected_drive(drive, fit.geometry), {}
+    corrected, trials = corrected_drive(drive, fit, reversed_sweeps), {}
     correlation = math.sqrt(_inflation(run_trial(corrected, fitted(fit, stds, LABELLING_MARGINS[0]), landmarks)))
     for inflation in (correlation * margin for margin in FINAL_MARGINS):
         progress('Trying the fitted parameters')
@@ -101,10 +114,35 @@ def calibrate(
     is_fitted = (keyframes.times < first) | (keyframes.times >= last)
     partial = dataclasses.replace(fit, labels=np.where(is_fitted[keyframes.frames], fit.labels, -1))
     partial_stds = _fit(partial, is_fitted)
-    after = run_trial(corrected_drive(drive, partial.geometry), fitted(partial, partial_stds, inflation), landmarks)
+    after = run_trial(
+        corrected_drive(drive, partial, reversed_sweeps), fitted(partial, partial_stds, inflation), landmarks
+    )
     held_out = keyframes.odometry.epoch + first, keyframes.odometry.epoch + last
     widened = {name: std * correlation for name, std in stds.items()}
-    return Calibration(fitted(fit, stds, inflation), widened, inflation, held_out, before, after)
+    parameters = {name: lidars.parameter_of(name) for name in fit.geometry.values}
+    return Calibration(
+        lidars.spelt_out(settings),
+        fitted(fit, stds, inflation),
+        parameters,
+        widened,
+        inflation,
+        held_out,
+        before,
+        after,
+    )
+
+
+def _reverse_sweeps(fit: Adjustment) -> set[int]:
+    """Turns round the order in time of each LiDAR's beams, where that fits clearly better. Returns those LiDARs."""
+    found = set()
+    for lidar in range(len(fit.geometry.lidars)):
+        if keyframes := fit.keyframes.with_reversed_sweep(lidar):
+            other, misfit = dataclasses.replace(fit, keyframes=keyframes), fit.misfit()
+            other.solve()
+            if other.misfit() < misfit - max(CLEAR_GAIN[0], CLEAR_GAIN[1] * misfit):
+                fit.keyframes, fit.poses, fit.geometry = keyframes, other.poses, other.geometry
+                found.add(lidar)
+    return found
 
 
 def _relabelled(fit: Adjustment, landmarks: LandmarkMap, start: tuple[int, Belief], previous: Labelling) -> Labelling:
@@ -120,7 +158,7 @@ def _first_that_holds(trials: dict[float, Trial], fit: Adjustment) -> float:
     """Rare errors are larger than a Gaussian's. The noise must be wide enough for the real filter to ride them out."""
     keyframes = fit.keyframes
     frames = np.unique(keyframes.frames[fit.labels >= 0])
-    stamps = keyframes.odometry.epoch + keyframes.times[frames] + fit.geometry.time_offset
+    stamps = keyframes.odometry.epoch + keyframes.true_times(fit.geometry)[frames]
     misses = {}
     for inflation, trial in trials.items():
         if len(trial.poses):
@@ -178,7 +216,7 @@ def _first_labelling(
 def _held_out(keyframes: Keyframes) -> tuple[float, float]:
     """A quarter with its fair share of the turning: it should test the mount, but not take the only curves."""
     edges = np.linspace(0, keyframes.times[-1] + 1e-6, HELD_OUT_PARTS + 1)
-    turns = abs(keyframes.odometry.legs(keyframes.times, keyframes.first_guess)[:, 2])
+    turns = abs(keyframes.legs(keyframes.first_guess)[:, 2])
     turning, seen = (
         np.histogram(keyframes.times[:-1], edges, weights=turns)[0],
         np.histogram(keyframes.times[keyframes.frames], edges)[0],
@@ -203,13 +241,13 @@ def _fit(fit: Adjustment, is_fitted: Array) -> dict[str, float]:
     """Returns the standard deviation of each geometry value that the drive determines. The others stay as given."""
 
     def solve_without(undetermined: set[str]) -> None:
-        fit.geometry = fit.geometry._replace(**{name: getattr(fit.keyframes.given, name) for name in undetermined})
-        fit.free_geometry = [name for name in Geometry._fields if name not in undetermined]
+        fit.geometry = fit.geometry.with_values({name: fit.keyframes.given.values[name] for name in undetermined})
+        fit.free_geometry = [name for name in fit.geometry.values if name not in undetermined]
         fit.solve()
 
     smoothed = dataclasses.replace(fit, free_geometry=())
     smoothed.solve()
-    undetermined = observability.unexcited(fit.keyframes.times, smoothed.poses, is_fitted)
+    undetermined = observability.unexcited(fit.keyframes, smoothed.poses, is_fitted)
     solve_without(undetermined)
     fit.noise = fit_noise(fit)
     solve_without(undetermined | observability.too_vague(fit.covariances()[1]))
@@ -220,7 +258,7 @@ def _fit(fit: Adjustment, is_fitted: Array) -> dict[str, float]:
         del stds['yaw_rate_lag']
         fit.geometry, fit.free_geometry = (
             fit.geometry._replace(yaw_rate_lag=0.0),
-            [name for name in stds if name != 'time_offset'],
+            [name for name in stds if name != 'time_offset:0'],
         )
         fit.solve()
         fit.noise = fit_noise(fit)

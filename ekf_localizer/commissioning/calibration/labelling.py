@@ -39,13 +39,12 @@ def follow(
     keyframes: Keyframes, landmarks: LandmarkMap, first: int, start: Belief, geometry: Geometry, noise: Noise
 ) -> Labelling:
     """From the keyframe `first`, whose pose is `start`."""
-    odometry, sensor = keyframes.odometry, sensor_model(geometry, noise)
-    legs = odometry.legs(keyframes.times, geometry).tolist()
-    variances = odometry.exposure(keyframes.times, geometry).variances(noise).tolist()
+    sensors = [sensor_model(lidar, noise) for lidar in geometry.lidars]
+    legs, variances = keyframes.legs(geometry).tolist(), keyframes.leg_variances(geometry, noise).tolist()
     beam: list[tuple[float, Belief, Any]] = [(0.0, start, None)]  # the last is a chain of (matches, pose, earlier)
     work = 0
     for frame, detections in enumerate(keyframes.detections(geometry)[first:], first):
-        grown = []
+        grown, sensor = [], sensors[keyframes.lidar_of[frame]]
         for score, belief, history in beam:
             if frame > first:
                 along, across, turning = variances[frame - 1]
@@ -64,7 +63,7 @@ def follow(
         pairs, poses[frame], history = history
         for index, landmark in pairs:
             labels[keyframes.starts[frame] + index] = landmark
-    places, headings = odometry.poses(keyframes.times[: first + 1], geometry)
+    places, headings = keyframes.odometry.poses(keyframes.true_times(geometry)[: first + 1], geometry)
     turn = poses[first, 2] - headings[-1]
     places = (places - places[-1]) * np.exp(1j * turn) + complex(*poses[first, :2])
     poses[: first + 1] = np.column_stack([places.real, places.imag, headings + turn])

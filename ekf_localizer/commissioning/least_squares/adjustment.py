@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -10,8 +10,8 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from ekf_localizer.commissioning.least_squares.keyframes import Keyframes, sensor_places
-from ekf_localizer.commissioning.least_squares.vehicle_model import GEOMETRY_DOUBT, Geometry, Noise
+from ekf_localizer.commissioning.least_squares.keyframes import Keyframes
+from ekf_localizer.commissioning.least_squares.vehicle_model import GEOMETRY_DOUBT, Geometry, Noise, kind_of
 from ekf_localizer.estimation.geometry import Array, Pose, compose, wrap
 
 OUTLIER = 12.0  # χ² above which a residual's weight falls off
@@ -21,11 +21,12 @@ SETTLED = 2e-4  # m or rad
 ODOMETRY_STEPS = {
     'time_offset': 0.03,
     'speed_scale': 1e-3,
+    'sideways_scale': 1e-3,
     'yaw_rate_scale': 1e-3,
     'gyro_bias': 1e-4,
     'yaw_rate_lag': 0.03,
 }
-COLUMN = {name: column for column, name in enumerate(Geometry._fields)}
+LIDAR_COLUMNS = 4
 
 
 def factorised(normal: Any, ordering: str) -> Any:
@@ -52,7 +53,7 @@ class Adjustment:
     start_std: Pose
     free_landmarks: Array = field(default_factory=lambda: np.zeros(0, int))
     free_geometry: Collection[str] = ()
-    doubt: Geometry = GEOMETRY_DOUBT
+    doubt: Mapping[str, float] = field(default_factory=GEOMETRY_DOUBT.copy)  # by kind
 
     def solve(self) -> None:
         for _ in range(MOST_ITERATIONS):
@@ -63,10 +64,9 @@ class Adjustment:
             self.poses = self.poses + poses.reshape(-1, 3)
             self.landmarks = self.landmarks.copy()
             self.landmarks[self.free_landmarks] += landmarks.reshape(-1, 2)
-            moved = {
-                name: getattr(self.geometry, name) + float(change) for name, change in zip(self.free_geometry, geometry)
-            }
-            self.geometry = self.geometry._replace(**moved)
+            values = self.geometry.values
+            moved = {name: values[name] + float(change) for name, change in zip(self.free_geometry, geometry)}
+            self.geometry = self.geometry.with_values(moved)
             if max(np.percentile(abs(poses), 95), abs(step[self.poses.size :]).max(initial=0.0)) < SETTLED:
                 break
 
@@ -83,13 +83,19 @@ class Adjustment:
         blocks = np.reshape([marginal[2 * i : 2 * i + 2, 2 * i : 2 * i + 2] for i in range(count)], (-1, 2, 2))
         return blocks, dict(zip(self.free_geometry, np.sqrt(abs(marginal.diagonal()[2 * count :])).tolist()))
 
+    def misfit(self) -> float:
+        """χ², in which an outlier counts for no more than OUTLIER."""
+        residuals, _, weights = self.linearised()
+        return float(weights @ residuals**2)
+
     def counts(self) -> Array:
         """How often each landmark was seen."""
         return np.bincount(self.labels[self.labels >= 0], minlength=len(self.landmarks))
 
     def variances(self, legs: Array, noise: Noise) -> Array:
         seen = np.tile([noise.range_std**2, noise.bearing_std**2], np.count_nonzero(self.labels >= 0))
-        return np.concatenate([legs.ravel(), seen, np.square(self.start_std), np.square(self.doubt)])
+        doubts = [self.doubt[kind_of(name)] for name in self.geometry.values]
+        return np.concatenate([legs.ravel(), seen, np.square(self.start_std), np.square(doubts)])
 
     def linearised(self) -> tuple[Array, Any, Array]:
         """The residuals, their Jacobian, and their weights, with outliers weighed down."""
@@ -102,7 +108,7 @@ class Adjustment:
             np.concatenate(side)
             for side in zip(*(np.broadcast_arrays(*map(np.atleast_1d, entry)) for entry in entries))
         )
-        shape = first_row, self.poses.size + self.landmarks.size + len(COLUMN)
+        shape = first_row, self.poses.size + self.landmarks.size + len(self.geometry.values)
         free = [
             np.arange(self.poses.size),
             self.poses.size + (2 * self.free_landmarks[:, None] + [0, 1]).ravel(),
@@ -110,8 +116,7 @@ class Adjustment:
         ]
         jacobian = sparse.csc_matrix((values, (rows, columns)), shape)[:, np.concatenate(free)].tocsr()
         residuals = np.concatenate([part.ravel() for part in parts])
-        exposure = self.keyframes.odometry.exposure(self.keyframes.times, self.geometry)
-        weights = 1 / self.variances(exposure.variances(self.noise), self.noise)
+        weights = 1 / self.variances(self.keyframes.leg_variances(self.geometry, self.noise), self.noise)
         first_row = 0
         for part in parts[:2]:
             span = weights[first_row : first_row + part.size].reshape(part.shape)
@@ -120,13 +125,13 @@ class Adjustment:
         return residuals, jacobian, weights
 
     def _column(self, name: str) -> int:
-        return self.poses.size + self.landmarks.size + COLUMN[name]
+        return self.poses.size + self.landmarks.size + list(self.geometry.values).index(name)
 
     def _legs(self, entries: list, first_row: int) -> Array:
-        odometry, times, poses = self.keyframes.odometry, self.keyframes.times, self.poses
+        keyframes, poses = self.keyframes, self.poses
         cos, sin, (dx, dy, turn) = np.cos(poses[:-1, 2]), np.sin(poses[:-1, 2]), np.diff(poses, axis=0).T
         ahead, left = cos * dx + sin * dy, cos * dy - sin * dx
-        residuals = np.column_stack([ahead, left, turn]) - odometry.legs(times, self.geometry)
+        residuals = np.column_stack([ahead, left, turn]) - keyframes.legs(self.geometry)
         residuals[:, 2] = wrap(residuals[:, 2])
         start = 3 * np.arange(len(residuals))
         row, end = first_row + start, start + 3
@@ -138,52 +143,54 @@ class Adjustment:
                 (row + offset, start + 2, by_yaw),
             ]
         entries += [(row + 2, end + 2, 1.0), (row + 2, start + 2, -1.0)]
-        for name, step in ODOMETRY_STEPS.items():
-            if name in self.free_geometry:
-                less, more = (
-                    self.geometry._replace(**{name: getattr(self.geometry, name) + side}) for side in (-step, step)
+        for name in self.free_geometry:
+            if step := ODOMETRY_STEPS.get(kind_of(name)):
+                value = self.geometry.values[name]
+                less, more = (keyframes.legs(self.geometry.with_values({name: value + side})) for side in (-step, step))
+                entries.append(
+                    (first_row + np.arange(residuals.size), self._column(name), (less - more).ravel() / (2 * step))
                 )
-                slope = (odometry.legs(times, less) - odometry.legs(times, more)) / (2 * step)
-                entries.append((first_row + np.arange(residuals.size), self._column(name), slope.ravel()))
         return residuals
 
     def _detections(self, entries: list, first_row: int) -> Array:
         keyframes, geometry, used = self.keyframes, self.geometry, (self.labels >= 0).nonzero()[0]
         frames, labels = keyframes.frames[used], self.labels[used]
         facing = np.exp(1j * self.poses[frames, 2])
-        sight = self.landmarks[labels] @ [1, 1j] - sensor_places(self.poses, geometry)[frames]
+        sight = self.landmarks[labels] @ [1, 1j] - keyframes.sensor_places(self.poses, geometry)[frames]
+        mount_x, mount_y, mount_yaw, _ = keyframes.mounts(geometry)[frames].T
+        mount = self._column('mount_x:0') + LIDAR_COLUMNS * keyframes.lidar_of[frames]
         distance = np.maximum(abs(sight), 1e-3)
         range_error = distance + geometry.range_bias - keyframes.ranges[used]
-        bearing_error = wrap(np.angle(sight / facing) - geometry.mount_yaw - keyframes.bearings[used])
+        bearing_error = wrap(np.angle(sight / facing) - mount_yaw - keyframes.bearings[used])
         row, mark = first_row + 2 * np.arange(len(used)), self.poses.size + 2 * labels
         # Each gradient is by the landmark's place, as a complex number; the sensor's place has the opposite one.
         for rows, gradient, turning in ((row, sight / distance, 0.0), (row + 1, 1j * sight / distance**2, -1.0)):
             on_vehicle = -gradient / facing
-            by_yaw = on_vehicle.imag * geometry.mount_x - on_vehicle.real * geometry.mount_y + turning
+            by_yaw = on_vehicle.imag * mount_x - on_vehicle.real * mount_y + turning
             entries += [(rows, mark, gradient.real), (rows, mark + 1, gradient.imag)]
             entries += [
                 (rows, 3 * frames, -gradient.real),
                 (rows, 3 * frames + 1, -gradient.imag),
                 (rows, 3 * frames + 2, by_yaw),
             ]
-            entries += [
-                (rows, self._column('mount_x'), on_vehicle.real),
-                (rows, self._column('mount_y'), on_vehicle.imag),
-            ]
-        entries += [(row, self._column('range_bias'), 1.0), (row + 1, self._column('mount_yaw'), -1.0)]
+            entries += [(rows, mount, on_vehicle.real), (rows, mount + 1, on_vehicle.imag)]
+        entries += [(row, self._column('range_bias'), 1.0), (row + 1, mount + 2, -1.0)]
         return np.column_stack([range_error, bearing_error])
 
     def _priors(self, entries: list, first_row: int) -> Array:
         geometry, given, (x, y, yaw) = self.geometry, self.keyframes.given, self.poses[0]
-        sensor = compose((x, y, yaw), geometry[:3])
-        miss = np.subtract(sensor, compose(self.start, given[:3]))
+        sensor = compose((x, y, yaw), geometry.lidars[0][:3])
+        miss = np.subtract(sensor, compose(self.start, given.lidars[0][:3]))
         miss[2] = wrap(miss[2])
         rows, cos, sin = first_row + np.arange(3), np.cos(yaw), np.sin(yaw)
         entries += [(rows, np.arange(3), 1.0), (rows[:2], 2, np.array([y - sensor[1], sensor[0] - x]))]
         entries += [
-            (rows[:2], self._column('mount_x'), np.array([cos, sin])),
-            (rows[2], self._column('mount_yaw'), 1.0),
+            (rows[:2], self._column('mount_x:0'), np.array([cos, sin])),
+            (rows[2], self._column('mount_yaw:0'), 1.0),
         ]
-        entries.append((rows[:2], self._column('mount_y'), np.array([-sin, cos])))
-        entries.append((first_row + 3 + np.arange(len(COLUMN)), self._column('mount_x') + np.arange(len(COLUMN)), 1.0))
-        return np.concatenate([miss, np.subtract(geometry, given)])
+        entries.append((rows[:2], self._column('mount_y:0'), np.array([-sin, cos])))
+        changes = np.subtract(list(geometry.values.values()), list(given.values.values()))
+        entries.append(
+            (first_row + 3 + np.arange(len(changes)), self._column('mount_x:0') + np.arange(len(changes)), 1.0)
+        )
+        return np.concatenate([miss, changes])

@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
+import copy
 import math
+from collections import Counter
 from itertools import pairwise
 
 import numpy as np
 
 from ekf_localizer.commissioning.drive import Drive
-from ekf_localizer.commissioning.least_squares.odometry import Odometry
-from ekf_localizer.commissioning.least_squares.vehicle_model import Geometry
+from ekf_localizer.commissioning.least_squares.odometry import Exposure, Odometry
+from ekf_localizer.commissioning.least_squares.vehicle_model import Geometry, Lidar, Noise
 from ekf_localizer.errors import UserError
 from ekf_localizer.estimation.geometry import Array
 from ekf_localizer.localization.fusion import deskewed
@@ -20,6 +22,7 @@ SHORTEST_PERIOD = 0.09  # s; faster scans repeat each other's errors
 LONGEST_PERIOD = 0.3  # s over which a leg's errors are still independent of each other
 MOST_KEYFRAMES = 20_000
 SAME_SCAN = 0.005  # s; some detectors send a frame in parts
+SHORTEST_LEG, TURN_TIME = 0.02, 0.3  # s between two LiDARs' keyframes, and for which one waits for another's turn
 MOST_A_KEYFRAME = 30  # detections, the nearest
 FEWEST_DETECTIONS = 50
 SHORTEST_DRIVE = 1.0  # m
@@ -37,9 +40,10 @@ class Keyframes:
                 'Check detector.mode, detector.min_intensity and detector.landmark_radius, or record a longer drive.'
             )
         motion = settings.motion
-        self.given = Geometry(
-            scans[0].sensor_x, scans[0].sensor_y, 0, 0, 0, motion.speed_scale, motion.yaw_rate_scale, motion.gyro_bias
-        )
+        self.sensors = [number for number, _ in Counter(scan.sensor for scan in scans).most_common()]  # by LiDAR
+        mounts = {scan.sensor: (scan.sensor_x, scan.sensor_y) for scan in reversed(scans)}
+        scales = motion.speed_scale, motion.sideways_scale, motion.yaw_rate_scale
+        self.given = Geometry(tuple(Lidar(*mounts[one]) for one in self.sensors), 0.0, *scales, motion.gyro_bias)
         self.first_guess = self.given._replace(gyro_bias=odometry.resting_bias)
         places, _ = odometry.poses(odometry.times, self.first_guess)
         if abs(places).max() < SHORTEST_DRIVE:
@@ -50,51 +54,92 @@ class Keyframes:
 
         chosen = self._thinned(scans)
         self.times = _filled(sorted({0.0, *chosen, float(odometry.times[-1])}))
-        legs = odometry.legs(self.times, self.first_guess)
-        twists = (
-            np.vstack([legs, legs[-1:]]) / np.append(np.diff(self.times), self.times[-1] - self.times[-2])[:, None]
-        ).tolist()
+        self._scans = {frame: chosen[time] for frame, time in enumerate(self.times.tolist()) if time in chosen}
+        latest = np.maximum(np.searchsorted(list(self._scans), np.arange(len(self.times)), 'right') - 1, 0)
+        self.lidar_of = np.array([self.sensors.index(scan.sensor) for scan in self._scans.values()])[latest]
+        self._deskew()
+
+    def __len__(self) -> int:
+        return len(self.times)
+
+    def with_reversed_sweep(self, lidar: int) -> Keyframes | None:
+        """The same detections, if that LiDAR's beams were measured in the other order. None if that cannot be."""
+        sensor, other = self.sensors[lidar], copy.copy(self)
+        if not any(scan.sweep_time for scan in self._scans.values() if scan.sensor == sensor):
+            return None
+        other._scans = {frame: reversed_sweep(scan, sensor) for frame, scan in self._scans.items()}
+        other._deskew()
+        return other
+
+    def mounts(self, geometry: Geometry) -> Array:
+        """For each keyframe, the values of its LiDAR."""
+        return np.array(geometry.lidars)[self.lidar_of]
+
+    def true_times(self, geometry: Geometry) -> Array:
+        return self.times + self.mounts(geometry)[:, 3]
+
+    def legs(self, geometry: Geometry) -> Array:
+        return self.odometry.legs(self.true_times(geometry), geometry)
+
+    def exposure(self, geometry: Geometry) -> Exposure:
+        return self.odometry.exposure(self.times, geometry)
+
+    def leg_variances(self, geometry: Geometry, noise: Noise) -> Array:
+        return self.exposure(geometry).variances(noise)
+
+    def corrected(self, geometry: Geometry) -> tuple[Array, Array]:
+        """Each detection's range and bearing."""
+        return self.ranges - geometry.range_bias, self.bearings + self.mounts(geometry)[self.frames, 2]
+
+    def detections(self, geometry: Geometry) -> list[list[Detection]]:
+        """Of each keyframe, corrected."""
+        corrected = list(zip(*(column.tolist() for column in self.corrected(geometry))))
+        return [corrected[start:end] for start, end in pairwise(self.starts)]
+
+    def sensor_places(self, poses: Array, geometry: Geometry) -> Array:
+        return poses[:, 0] + 1j * poses[:, 1] + self.mounts(geometry)[:, :2] @ [1, 1j] * np.exp(1j * poses[:, 2])
+
+    def places(self, poses: Array, geometry: Geometry) -> Array:
+        """Where each detection lies, as complex numbers, for these poses of the keyframes."""
+        ranges, bearings = self.corrected(geometry)
+        return self.sensor_places(poses, geometry)[self.frames] + ranges * np.exp(
+            1j * (bearings + poses[self.frames, 2])
+        )
+
+    def _deskew(self) -> None:
+        rates = self.legs(self.first_guess) / np.diff(self.times)[:, None]
+        twists = np.vstack([rates, rates[-1:]]).tolist()
         rows = [
             (frame, *detection)
-            for frame, time in enumerate(self.times.tolist())
-            if time in chosen
-            for detection in sorted(deskewed(chosen[time], twists[frame][0], twists[frame][2]))[:MOST_A_KEYFRAME]
+            for frame, scan in self._scans.items()
+            for detection in deskewed(scan._replace(poles=sorted(scan.poles)[:MOST_A_KEYFRAME]), *twists[frame])
         ]
         frames, self.ranges, self.bearings = np.array(rows).T
         self.frames = frames.astype(int)  # of each detection
         self.starts: list[int] = np.searchsorted(self.frames, np.arange(len(self.times) + 1)).tolist()
 
-    def __len__(self) -> int:
-        return len(self.times)
-
-    def detections(self, geometry: Geometry) -> list[list[Detection]]:
-        """Of each keyframe, corrected."""
-        corrected = list(
-            zip((self.ranges - geometry.range_bias).tolist(), (self.bearings + geometry.mount_yaw).tolist())
-        )
-        return [corrected[start:end] for start, end in pairwise(self.starts)]
-
-    def places(self, poses: Array, geometry: Geometry) -> Array:
-        """Where each detection lies, as complex numbers, for these poses of the keyframes."""
-        seen = (self.ranges - geometry.range_bias) * np.exp(1j * (self.bearings + geometry.mount_yaw))
-        return sensor_places(poses, geometry)[self.frames] + seen * np.exp(1j * poses[self.frames, 2])
-
     def _thinned(self, scans: list[Observation]) -> dict[float, Observation]:
-        period = max(SHORTEST_PERIOD, self.odometry.times[-1] / MOST_KEYFRAMES)
+        """Several LiDARs take turns."""
+        period = max(SHORTEST_PERIOD, self.odometry.times[-1] / MOST_KEYFRAMES * len(self.sensors))
         chosen: dict[float, Observation] = {}
+        taken, heard = dict.fromkeys(self.sensors, -math.inf), dict.fromkeys(self.sensors, -math.inf)
         last = -math.inf
         for scan in scans:
-            time = scan.stamp - self.odometry.epoch
-            if time - last >= period:
-                chosen[time], last = scan, time
-            elif time - last < SAME_SCAN:
-                new = [pole for pole in scan.poles if pole not in chosen[last].poles]
-                chosen[last] = chosen[last]._replace(poles=chosen[last].poles + new)
+            time = heard[scan.sensor] = scan.stamp - self.odometry.epoch
+            own = taken[scan.sensor]
+            is_waiting = any(taken[other] < own and time - heard[other] < TURN_TIME for other in self.sensors)
+            if time - own >= period and time - last >= SHORTEST_LEG and not is_waiting:
+                chosen[time], last, taken[scan.sensor] = scan, time, time
+            elif time - own < SAME_SCAN:
+                new = [pole for pole in scan.poles if pole not in chosen[own].poles]
+                chosen[own] = chosen[own]._replace(poles=chosen[own].poles + new)
         return chosen
 
 
-def sensor_places(poses: Array, geometry: Geometry) -> Array:
-    return poses[:, 0] + 1j * poses[:, 1] + complex(geometry.mount_x, geometry.mount_y) * np.exp(1j * poses[:, 2])
+def reversed_sweep(scan: Observation, sensor: int) -> Observation:
+    if scan.sensor != sensor:
+        return scan
+    return scan._replace(poles=[(r, bearing, scan.sweep_time - delay) for r, bearing, delay in scan.poles])
 
 
 def _filled(times: list[float]) -> Array:

@@ -30,7 +30,7 @@ def fit_noise(adjustment: Adjustment) -> Noise:
     held = dataclasses.replace(adjustment, free_landmarks=np.zeros(0, int), free_geometry=())
     residuals, jacobian, weights = held.linearised()
     odometry = held.keyframes.odometry
-    exposure = odometry.exposure(held.keyframes.times, held.geometry)
+    exposure = held.keyframes.exposure(held.geometry)
     trust = weights * held.variances(exposure.variances(held.noise), held.noise)
 
     def noise_of(logarithms: Array) -> Noise:

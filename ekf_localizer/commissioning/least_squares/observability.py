@@ -6,7 +6,8 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from ekf_localizer.commissioning.least_squares.vehicle_model import Geometry
+from ekf_localizer.commissioning.least_squares.keyframes import Keyframes
+from ekf_localizer.commissioning.least_squares.vehicle_model import by_kind, kind_of
 from ekf_localizer.estimation.geometry import Array, wrap
 
 WINDOW = 1.0  # s; noise in the estimated poses must not pass for motion
@@ -21,14 +22,26 @@ ADVICE = {
     'yaw_rate_scale': TURNS,
     'gyro_bias': 'Stand still for ten seconds, or drive longer with landmarks in view.',
 }
-USEFUL_STD = Geometry(0.08, 0.08, 0.02, 0.03, 0.04, 0.03, 0.04, 0.005, 1.0)
+USEFUL_STD = by_kind(0.08, 0.08, 0.02, 0.03, 0.04, 0.03, 0.03, 0.04, 0.005, 1.0)
 LEAST_TURNING = 0.3  # rad, in all, beyond what a steady curve would give
 LEAST_RATE_CHANGE = 0.03  # rad/s
 LEAST_SPEED_CHANGE = 0.1  # m/s
 LEAST_DISTANCE = 1.0  # m
+SIDEWAYS_SHARE = 0.1  # of the way
 
 
-def unexcited(times: Array, poses: Array, is_used: Array) -> set[str]:
+def unexcited(keyframes: Keyframes, poses: Array, is_used: Array) -> set[str]:
+    """The names of the values that the drive leaves open."""
+    kinds = _unexcited_kinds(keyframes.times, poses, is_used)
+    # A filter's estimate of a sideways speed wavers about zero, and sums to little.
+    if keyframes.odometry.sideways_distance < max(
+        LEAST_DISTANCE, SIDEWAYS_SHARE * abs(np.diff(poses[:, :2] @ [1, 1j])).sum()
+    ):
+        kinds.add('sideways_scale')
+    return keyframes.given.names_of(kinds)
+
+
+def _unexcited_kinds(times: Array, poses: Array, is_used: Array) -> set[str]:
     """By the motion itself. A fit's own error bars would not do: noise in the inputs looks like information."""
     edges = np.unique(np.searchsorted(times, np.arange(0.0, times[-1], WINDOW)))
     seconds, kept = np.diff(times[edges]), is_used[edges[:-1]] & is_used[edges[1:]]
@@ -36,7 +49,7 @@ def unexcited(times: Array, poses: Array, is_used: Array) -> set[str]:
     speeds = (abs(steps) * np.sign(steps.real) / seconds)[kept]
     rates = (np.diff(np.r_[0.0, np.cumsum(wrap(np.diff(poses[:, 2])))][edges]) / seconds)[kept]
     if len(speeds) < 3:
-        return set(Geometry._fields)
+        return set(USEFUL_STD)
     # On one circle, at whatever speed, a shifted mount looks like a turned one with another speed scale.
     beyond_one_circle = rates - speeds * (rates @ speeds) / max(speeds @ speeds, 1e-9)
     missing = set()
@@ -58,4 +71,4 @@ def _varies(rates: Array) -> bool:
 
 
 def too_vague(stds: Mapping[str, float]) -> set[str]:
-    return {name for name, std in stds.items() if std > getattr(USEFUL_STD, name)}
+    return {name for name, std in stds.items() if std > USEFUL_STD[kind_of(name)]}

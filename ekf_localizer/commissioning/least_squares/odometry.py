@@ -49,22 +49,31 @@ class Odometry:
 
     def __init__(self, drive: Drive, settings: LocalizerSettings) -> None:
         samples = [sample for sample in drive if type(sample) is WheelSample or type(sample) is GyroSample]
-        motion = dataclasses.replace(settings.motion, speed_scale=1.0, yaw_rate_scale=1.0, **UNIT_NOISE)
+        motion = dataclasses.replace(
+            settings.motion, speed_scale=1.0, sideways_scale=1.0, yaw_rate_scale=1.0, **UNIT_NOISE
+        )
         plain, now = dataclasses.replace(settings, motion=motion), samples[0].stamp
-        self.epoch, inputs, steps = now, MotionInputs(now, plain), array('d', [0.0] * 8)
+        self.epoch, inputs, steps = now, MotionInputs(now, plain), array('d', [0.0] * 9)
+        self._origin = 0j
         for sample in samples:
             while now < sample.stamp:
                 start = inputs.last_fix = now
-                now, distance, turn, along, slip, yaw_noise = inputs.step(start, sample.stamp, plain)
+                now, distance, turn, along, slip, yaw_noise, sideways = inputs.step(start, sample.stamp, plain)
                 biased_time = (now - start) * inputs.rate_is_biased
                 turn += inputs.bias.value * biased_time
                 known = yaw_noise * inputs.rate_is_known
-                steps.extend((now - self.epoch, distance, turn, biased_time, along, known, slip, yaw_noise - known))
+                steps.extend(
+                    (now - self.epoch, distance, sideways, turn, biased_time, along, known, slip, yaw_noise - known)
+                )
             if type(sample) is WheelSample:
-                inputs.take_wheels(sample)
+                inputs.take_wheels(sample._replace(origin=0j) if sample.origin else sample)
+                self._origin = sample.origin
             elif type(sample) is GyroSample:
                 inputs.take_gyro(sample, plain)
-        self.times, self._distances, self._turns, self._biased_times, *variances = np.reshape(steps, (-1, 8)).T
+        self.times, self._distances, self._sideways, self._turns, self._biased_times, *variances = np.reshape(
+            steps, (-1, 9)
+        ).T
+        self.sideways_distance = float(abs(self._sideways).sum())
         self._gathered = np.cumsum(variances, axis=1)
         self.resting_bias = inputs.bias.value
         rates = [sample.yaw_rate for sample in samples if type(sample) is GyroSample]
@@ -79,9 +88,10 @@ class Odometry:
         turns = np.where(self._biased_times > 0, turns, self._turns)
         headings = np.interp(self.times + geometry.yaw_rate_lag, self.times, np.cumsum(turns))
         turns = np.diff(headings, prepend=0.0)
-        places = np.cumsum(geometry.speed_scale * self._distances * np.exp(1j * (headings - turns)))
-        shifted = times + geometry.time_offset
-        return np.interp(shifted, self.times, places), np.interp(shifted, self.times, headings)
+        steps = geometry.speed_scale * (self._distances + 1j * geometry.sideways_scale * self._sideways)
+        places = np.interp(times, self.times, np.cumsum(steps * np.exp(1j * (headings - turns))))
+        headings = np.interp(times, self.times, headings)
+        return places + self._origin * (1 - np.exp(1j * headings)), headings
 
     def legs(self, times: Array, geometry: Geometry) -> Array:
         """The motion from each time to the next, as x, y and yaw in the frame of the first."""

@@ -49,7 +49,7 @@ class Explorer:
         self, keyframes: Keyframes, start: Pose, geometry: Geometry, noise: Noise, odometry_doubt: Array
     ) -> None:
         self._keyframes, self._geometry, self._noise = keyframes, geometry, noise
-        self._mapper = MappingFilter(start, geometry, noise, odometry_doubt)
+        self._mapper = MappingFilter(start, noise, odometry_doubt)
         self._initiator = Initiator()
         self._marks: list[_Mark] = []
         self._successors: list[int] = []  # by name: the name that it was merged into, or its own
@@ -57,14 +57,15 @@ class Explorer:
 
     def run(self) -> FirstMap:
         keyframes, mapper, times = self._keyframes, self._mapper, self._keyframes.times.tolist()
-        legs = keyframes.odometry.legs(keyframes.times, self._geometry)
-        variances = keyframes.odometry.exposure(keyframes.times, self._geometry).variances(self._noise)
+        legs, variances = keyframes.legs(self._geometry), keyframes.leg_variances(self._geometry, self._noise)
         poses, names, closed = np.zeros((len(times), 3)), np.full(len(keyframes.frames), -1), 0.0
         for frame, (time, detections) in enumerate(zip(times, keyframes.detections(self._geometry))):
             if frame:
                 mapper.predict(legs[frame - 1], time - times[frame - 1], variances[frame - 1])
             known = len(self._marks)
             if detections:
+                self._lidar = self._geometry.lidars[keyframes.lidar_of[frame]]
+                mapper.mount = complex(*self._lidar[:2])
                 for index, name in self._observe(time, detections):
                     names[keyframes.starts[frame] + index] = name
             if len(self._marks) > known or time - closed > CLOSURE_PERIOD:
@@ -87,7 +88,7 @@ class Explorer:
             mark.companions.update(names.values())
         here = tuple(mapper.x[:3].tolist())
         unmatched = [seen for seen, flag in zip(detections, is_new) if flag]
-        self._initiator.add_scan(time, here, sensor_model(self._geometry, self._noise), unmatched)
+        self._initiator.add_scan(time, here, sensor_model(self._lidar, self._noise), unmatched)
         for sighting in self._initiator.take_steady():
             mapper.add(sighting.distance, sighting.bearing)
             self._marks.append(_Mark(len(self._successors), time))

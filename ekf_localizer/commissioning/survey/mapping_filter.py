@@ -6,7 +6,7 @@ import cmath
 
 import numpy as np
 
-from ekf_localizer.commissioning.least_squares.vehicle_model import Geometry, Noise
+from ekf_localizer.commissioning.least_squares.vehicle_model import Noise
 from ekf_localizer.estimation import kalman
 from ekf_localizer.estimation.geometry import Array, Pose, rotation, wrap
 
@@ -16,11 +16,11 @@ ODOMETRY_DOUBT = np.array([0.015, 0.05, 0.05, 0.07])
 
 
 class MappingFilter:
-    def __init__(self, start: Pose, geometry: Geometry, noise: Noise, odometry_doubt: Array) -> None:
+    def __init__(self, start: Pose, noise: Noise, odometry_doubt: Array) -> None:
         self.x = np.append(start, np.zeros(VEHICLE - 3))
         self.P = np.diag(np.append(np.zeros(3), odometry_doubt**2))
         self.R = np.diag([noise.range_std**2, noise.bearing_std**2])
-        self._mount = complex(geometry.mount_x, geometry.mount_y)
+        self.mount = 0j  # of the LiDAR whose scan is at hand
 
     @property
     def landmarks(self) -> Array:
@@ -29,7 +29,7 @@ class MappingFilter:
 
     @property
     def arm(self) -> complex:
-        return self._mount * cmath.exp(1j * self.x[2])
+        return self.mount * cmath.exp(1j * self.x[2])
 
     @property
     def sensor(self) -> complex:

@@ -11,9 +11,9 @@ from ekf_localizer.commissioning.drive import Drive, Progress
 from ekf_localizer.commissioning.least_squares import observability
 from ekf_localizer.commissioning.least_squares.adjustment import Adjustment
 from ekf_localizer.commissioning.least_squares.correlation import variance_inflation
-from ekf_localizer.commissioning.least_squares.keyframes import Keyframes, sensor_places
+from ekf_localizer.commissioning.least_squares.keyframes import Keyframes
 from ekf_localizer.commissioning.least_squares.noise_fit import fit_noise
-from ekf_localizer.commissioning.least_squares.vehicle_model import Geometry, Noise
+from ekf_localizer.commissioning.least_squares.vehicle_model import Geometry, Noise, by_kind
 from ekf_localizer.commissioning.survey.exploration import SMALLEST_SPACING, Explorer
 from ekf_localizer.commissioning.survey.map_extension import Changes, extend
 from ekf_localizer.commissioning.survey.mapping_filter import ODOMETRY_DOUBT
@@ -31,7 +31,7 @@ EXPLORING_FLOOR = Noise(0.02, 0.0, 0.02, 0.005, 0.005, 0.03, 0.03, 0.005)
 EXPLORING_MARGIN = 2.0  # on the fitted noise
 RELABELLING_GATE = 25.0
 # Without a map, range bias and the map's scale are hard to tell apart, so the given bias stays.
-SURVEY_DOUBT = Geometry(0.2, 0.2, 0.2, 0.1, 0.01, 0.2, 0.2, 0.05, 0.03)
+SURVEY_DOUBT = by_kind(0.2, 0.2, 0.2, 0.1, 0.01, 0.2, 0.2, 0.2, 0.05, 0.03)
 START_STD = 1e-4, 1e-4, 1e-5
 CORRELATION_MEMORY = 0.98
 
@@ -73,12 +73,12 @@ def survey(drive: Drive, settings: LocalizerSettings, old: LandmarkMap | None, p
 
 def _explored(keyframes: Keyframes, start: Pose, geometry: Geometry, noise: Noise, odometry_doubt: Array) -> Adjustment:
     noise = noise.at_least(EXPLORING_FLOOR)
-    base = compose(compose(start, keyframes.given[:3]), inverse(geometry[:3]))
+    base = compose(compose(start, keyframes.given.lidars[0][:3]), inverse(geometry.lidars[0][:3]))
     poses, landmarks, labels = Explorer(keyframes, base, geometry, noise, odometry_doubt).run()
     fit = Adjustment(keyframes, poses, landmarks, labels, geometry, noise, start, START_STD, doubt=SURVEY_DOUBT)
     _keep(fit, fit.counts() > 0)
-    fixed = observability.unexcited(keyframes.times, poses, np.ones(len(poses), bool)) | {'range_bias'}
-    fit.free_geometry = [name for name in Geometry._fields if name not in fixed]
+    fixed = observability.unexcited(keyframes, poses, np.ones(len(poses), bool)) | {'range_bias'}
+    fit.free_geometry = [name for name in geometry.values if name not in fixed]
     fit.solve()
     _vet(fit)
     return fit
@@ -126,7 +126,7 @@ def _merge_duplicates(fit: Adjustment) -> None:
 def _errors(fit: Adjustment, labels: Array) -> Array:
     """Of each detection's range and bearing, in standard deviations, were it of these landmarks."""
     keyframes = fit.keyframes
-    origins = sensor_places(fit.poses, fit.geometry)[keyframes.frames]
+    origins = keyframes.sensor_places(fit.poses, fit.geometry)[keyframes.frames]
     seen, mapped = keyframes.places(fit.poses, fit.geometry) - origins, fit.landmarks[labels] @ [1, 1j] - origins
     return np.array(
         [

@@ -7,7 +7,6 @@ import math
 import numpy as np
 
 from ekf_localizer.commissioning.least_squares.adjustment import Adjustment
-from ekf_localizer.commissioning.least_squares.keyframes import sensor_places
 from ekf_localizer.estimation.geometry import Array
 
 FEWEST_LOOKS = 4
@@ -34,16 +33,17 @@ class Viewpoints:
 
     def __init__(self, fit: Adjustment) -> None:
         keyframes, used = fit.keyframes, fit.labels >= 0
-        self.places, self._facing = sensor_places(fit.poses, fit.geometry), np.exp(1j * fit.poses[:, 2])
+        self.places, self._facing = keyframes.sensor_places(fit.poses, fit.geometry), np.exp(1j * fit.poses[:, 2])
         self.has_scan = np.isin(np.arange(len(keyframes)), keyframes.frames)
         self.usual_range = float(np.percentile(keyframes.ranges[used], 70))
-        is_seen = np.zeros(SECTORS, bool)
-        is_seen[_sectors(np.exp(1j * (keyframes.bearings[used] + fit.geometry.mount_yaw)))] = True
-        self._is_in_view = is_seen & np.roll(is_seen, 1) & np.roll(is_seen, -1)
+        is_seen, self._lidar_of = np.zeros((len(keyframes.sensors), SECTORS), bool), keyframes.lidar_of
+        bearings = keyframes.corrected(fit.geometry)[1][used]
+        is_seen[keyframes.lidar_of[keyframes.frames[used]], _sectors(np.exp(1j * bearings))] = True
+        self._is_in_view = is_seen & np.roll(is_seen, 1, axis=1) & np.roll(is_seen, -1, axis=1)
 
     def facing(self, place: complex) -> Array:
         """The keyframes whose scan covers the direction of `place`."""
-        return self.has_scan & self._is_in_view[_sectors((place - self.places) / self._facing)]
+        return self.has_scan & self._is_in_view[self._lidar_of, _sectors((place - self.places) / self._facing)]
 
 
 def objections(fit: Adjustment) -> dict[int, str]:

@@ -44,6 +44,7 @@ class Features:
         self.known: list[Feature] = []  # sorted, shared with copies, and never changed in place
         self.scatter, self._turnover = Scatter(), Turnover()
         self._last = Viewpoint(0, -inf, DeadReckoning(ORIGIN, 0.0, 0.0))
+        self._last_of: dict[tuple[float, float], Viewpoint] = {}  # by each LiDAR's place; never changed in place
         self._names = 0
         self._steady_looks = 0  # in the last scan, if it had no others
         self._repeat = self._last  # the newest scan, which may only have repeated that one
@@ -53,9 +54,10 @@ class Features:
         twin.scatter = shallow_copy(self.scatter)
         return twin
 
-    def may_be_repeated(self, stamp: float, detections: int) -> bool:
+    def may_be_repeated(self, stamp: float, sensor: SensorModel, detections: int) -> bool:
         """By a scan with this many. Whether it does repeat the last one is for the hypothesis to tell."""
-        return detections == self._steady_looks and stamp - self._last.stamp <= FOLLOW_PERIOD
+        is_same_sensor = self._last_of.get(sensor[:2]) is self._last
+        return is_same_sensor and detections == self._steady_looks and stamp - self._last.stamp <= FOLLOW_PERIOD
 
     def lasting_error(self, stamp: float, reckoning: DeadReckoning, sensor: SensorModel) -> LastingError:
         """Since the last scan."""
@@ -75,7 +77,11 @@ class Features:
         landmark_density: float,
     ) -> tuple[list[Look], Continuity]:
         self._turnover = shallow_copy(self._turnover)  # copies share it
-        last, here = self._last, _make(Viewpoint, (self._last.scan + 1, stamp, reckoning))
+        here = _make(Viewpoint, (self._last.scan + 1, stamp, reckoning))
+        last = self._last_of.get(sensor[:2], self._last)  # what another LiDAR saw need not be in this one's view
+        self._last_of = {place: one for place, one in self._last_of.items() if stamp - one.stamp < MEMORY} | {
+            sensor[:2]: here
+        }
         x, y, yaw = reckoning.pose
         origin = complex(x, y) + complex(sensor.x, sensor.y) * rect(1.0, yaw)
         sights = [rect(distance, yaw + bearing) for distance, bearing in detections]
@@ -109,7 +115,7 @@ class Features:
                     by_chance = landmark_density + min(here.scan - then.scan, CLUTTER_SCANS) * clutter_density
                     seen_again.append((then.stamp, _familiarity(pair.density, by_chance)))
                 age, lasting = stamp - then.stamp, since_scan
-                if then is not last:
+                if then is not self._last:
                     lasting = LastingError(lasting.variance, lasting.spare, *_view_change(then, stamp, reckoning))
                 look = (
                     *(index, detection, feature.name, 1.0 if is_steady else _standing(feature), is_steady),

@@ -11,13 +11,24 @@ import numpy as np
 
 from ekf_localizer import limits
 from ekf_localizer.errors import UserError
+from ekf_localizer.estimation.geometry import Array
 from ekf_localizer.files.table import Row, from_text_cell, read_table
 from ekf_localizer.files.text import finite_number
 from ekf_localizer.files.yaml_file import read_yaml
 from ekf_localizer.localization.landmarks.landmark_map import LandmarkMap
 
-ALIASES = {'landmark_id': 'id', 'easting': 'x', 'northing': 'y'}
+ALIASES = {
+    'landmark_id': 'id',
+    **dict.fromkeys(('easting', 'east', 'e', 'eastings'), 'x'),
+    **dict.fromkeys(('northing', 'north', 'n', 'northings'), 'y'),
+    **dict.fromkeys(
+        ('pt', 'pnt', 'p', 'point_id', 'pointid', 'pt_id', 'point_no', 'point_number', 'point_name'), 'point'
+    ),
+    **dict.fromkeys(('no', 'nr', 'number', 'station'), 'point'),
+}
 HEADLESS = {2: ('x', 'y'), 3: ('id', 'x', 'y')}
+ID_COLUMNS = 'id', 'name', 'point'
+DEGREES_ACROSS = 0.1  # a map that is no larger, away from the origin, cannot be in metres
 SAME_PLACE = 0.01  # m
 
 
@@ -26,7 +37,7 @@ def read_map(path: Path) -> LandmarkMap:
     places: dict[str, str] = {}
     positions = []
     for where, cells in _yaml_rows(path) if is_yaml else read_table(path, ('x', 'y'), ALIASES, HEADLESS):
-        name = from_text_cell(cells.get('id', cells.get('name', str(len(places) + 1))))
+        name = from_text_cell(next((cells[key] for key in ID_COLUMNS if key in cells), str(len(places) + 1)))
         name = re.sub(r'^(\d+)[.,]0+$', r'\1', name)  # as spreadsheets write whole numbers
         if name.lower() in ('total', 'sum', 'average'):
             raise UserError(f'{where} is a "{name}" row, not a landmark. Remove it.')
@@ -40,9 +51,15 @@ def read_map(path: Path) -> LandmarkMap:
         positions.append([finite_number(cells[axis], f'{where}: {axis}', limits.COORDINATE) for axis in 'xy'])
     if not positions:
         raise UserError(f'{path} is an empty map: it has no landmarks. Add rows of id,x,y, or run "survey".')
+    _refuse_degrees(path, np.array(positions))
     landmarks = LandmarkMap(list(places), np.array(positions))
     _refuse_twins(path, landmarks)
     return landmarks
+
+
+def _refuse_degrees(path: Path, positions: Array) -> None:
+    if len(positions) > 2 and 0 < np.ptp(positions, axis=0).max() < DEGREES_ACROSS < abs(positions).max() <= 180:
+        raise UserError(f'{path} looks like longitude and latitude in degrees. Project it to metres, as UTM does.')
 
 
 def _refuse_twins(path: Path, landmarks: LandmarkMap) -> None:
@@ -57,6 +74,8 @@ def _refuse_twins(path: Path, landmarks: LandmarkMap) -> None:
 
 def _yaml_rows(path: Path) -> Iterator[Row]:
     content = read_yaml(path)
+    if isinstance(content, dict) and {'image', 'resolution'} <= content.keys():
+        raise UserError(f'{path} is an occupancy map, as Nav2 has it. Give the map of landmarks; "survey" makes one.')
     if isinstance(content, dict):
         content = _lowered(content).get('landmarks', content)
     if isinstance(content, dict):

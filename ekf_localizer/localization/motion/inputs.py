@@ -10,7 +10,7 @@ from ekf_localizer.localization.motion.gyro_bias import GyroBias
 from ekf_localizer.settings.localizer import LocalizerSettings
 
 # The time at which it ends, then the arguments of pose_filter.predict.
-Step: TypeAlias = tuple[float, float, float, float, float, float]
+Step: TypeAlias = tuple[float, float, float, float, float, float, float]
 NEVER = float('-inf')
 STANDING_SPEED = 1e-3  # m/s
 STANDING_YAW_RATE = 1e-3  # rad/s
@@ -23,13 +23,14 @@ UNKNOWN_YAW_RATE_STD = 0.5  # rad/s
 class MotionInputs:
     def __init__(self, start: float, settings: LocalizerSettings) -> None:
         self.bias = GyroBias(settings.motion)
-        self.speed = self.yaw_rate = 0.0  # as last applied, corrected
+        self.speed = self.sideways = self.yaw_rate = 0.0  # of base_link, as last applied
         self.rate_is_known = True
         self.rate_is_biased = False  # the bias and the scale belong to the gyro, or where there is none, to the wheels
         self.last_fix = start
         self._has_gyro = self._wheels_tell_turns = False
         # Until the first samples come, or sensor_timeout passes, the vehicle stands.
         self._wheel_speed, self._speed_stamp = 0.0, start
+        self._wheel_sideways, self._origin = 0.0, 0j
         self._wheel_rate, self._wheel_rate_stamp = 0.0, start
         self._gyro_rate, self._gyro_stamp, self._gyro_period = 0.0, NEVER, settings.sensor_timeout
         self._last_moved = start
@@ -40,13 +41,13 @@ class MotionInputs:
         return twin
 
     def take_wheels(self, sample: WheelSample) -> None:
-        stamp, speed, rate = sample
+        stamp, speed, rate, self._wheel_sideways, self._origin = sample
         self._wheel_speed, self._speed_stamp = speed, stamp
         if rate is not None:
             self._wheel_rate, self._wheel_rate_stamp = rate, stamp
             if abs(rate) > STANDING_YAW_RATE:
                 self._wheels_tell_turns, self._last_moved = True, stamp
-        if abs(speed) > STANDING_SPEED:
+        if abs(speed) + abs(self._wheel_sideways) > STANDING_SPEED:
             self._last_moved = stamp
 
     def take_gyro(self, sample: GyroSample, settings: LocalizerSettings) -> None:
@@ -86,10 +87,13 @@ class MotionInputs:
             self.speed = self._wheel_speed * motion.speed_scale
             growth = tau * (2 * (start - self._speed_stamp) + tau)
             along, slip = motion.speed_std**2 * growth, motion.slip_std**2 * growth
+            self.sideways = self._wheel_sideways * motion.speed_scale * motion.sideways_scale
+            if self.sideways:  # it is as noisy as the forward speed
+                along, slip = 0.0, along + slip
         else:
-            self.speed = 0.0
+            self.speed = self.sideways = 0.0
             growth = min(since_fix, tau * (2 * (start - speed_expiry + timeout) + tau))
-            along, slip = 0.0, max(UNKNOWN_SPEED_STD, abs(self._wheel_speed)) ** 2 * growth
+            along, slip = 0.0, max(UNKNOWN_SPEED_STD, abs(self._wheel_speed), abs(self._wheel_sideways)) ** 2 * growth
 
         self.rate_is_known = start < gyro_expiry or has_wheel_rate
         if start < gyro_expiry:
@@ -98,7 +102,7 @@ class MotionInputs:
             yaw_noise += self.bias.variance * since_fix
         elif has_wheel_rate:
             rate = self._wheel_rate
-            self.rate_is_biased = not self._has_gyro and (rate != 0.0 or self._wheel_speed != 0.0)
+            self.rate_is_biased = not self._has_gyro and bool(rate or self._wheel_speed or self._wheel_sideways)
             yaw_noise = motion.gyro_std**2 * tau * (2 * (start - self._wheel_rate_stamp) + tau)
         else:
             rate, self.rate_is_biased = 0.0, False
@@ -106,7 +110,10 @@ class MotionInputs:
             yaw_noise = UNKNOWN_YAW_RATE_STD**2 * min(since_fix, tau * (2 * (start - last_heard) + tau))
         self.yaw_rate = (rate - self.bias.value) * motion.yaw_rate_scale if self.rate_is_biased else rate
 
+        if self._origin:  # base_link swings about the point whose speed is measured
+            self.speed += self.yaw_rate * self._origin.imag
+            self.sideways -= self.yaw_rate * self._origin.real
         turn = self.yaw_rate * tau
         slip += motion.position_drift**2 * tau
         yaw_noise += motion.yaw_drift**2 * tau + motion.turn_drift**2 * abs(turn)
-        return end, self.speed * tau, turn, along, slip, yaw_noise
+        return end, self.speed * tau, turn, along, slip, yaw_noise, self.sideways * tau

@@ -1,8 +1,8 @@
 import pytest
 from sites import FAULTS, fitted_values
-from support import arguments, detections_drive, summary
+from support import arguments, detections_drive, summary, two_lidars
 
-from ekf_localizer.simulation.recording import write_case
+from ekf_localizer.simulation.recording import write_bag, write_case
 from ekf_localizer.simulation.world import straight
 
 
@@ -31,3 +31,17 @@ def test_a_straight_line_leaves_the_mounts_position_as_given_and_says_how_to_dri
     assert values['lidar.mount.yaw'] == pytest.approx(0.06, abs=0.01)
     assert {'lidar.mount.x', 'lidar.mount.y'} <= set(summary(out)['undetermined'])
     assert 'Drive curves to both sides' in (out / 'report.html').read_text()
+
+
+def test_each_of_two_lidars_on_one_topic_gets_its_own_mount_clock_and_order_of_beams(tmp_path, run):
+    rear = {'declared_mount': (-0.5, 0.1, 3.14), 'stamp_error': 0.04, 'sweep_time': 0.1, 'reverse_sweep': True}
+    simulation, messages = two_lidars(40.0, '/scan', **rear)
+    case = write_case(tmp_path / 'case', simulation)
+    out = run('calibrate', *arguments(case, write_bag(tmp_path / 'bag', messages)))
+    values = {name.removeprefix('lidar.frames.'): value for name, value in fitted_values(out).items()}
+    assert [values[f'rear.mount.{name}'] for name in ('x', 'y', 'yaw')] == pytest.approx([-0.6, 0.2, 3.1], abs=0.025)
+    assert [values[f'laser.mount.{name}'] for name in ('x', 'y', 'yaw')] == pytest.approx([0.4, 0, 0], abs=0.025)
+    assert values['rear.time_offset'] - values['laser.time_offset'] == pytest.approx(-0.04, abs=0.01)
+    assert (values['rear.reverse_sweep'], values['laser.reverse_sweep']) == (True, False)
+    result = run('localize', tmp_path / 'bag', '--params', out / 'params.yaml', '--truth', case / 'truth.csv', out='l')
+    assert summary(result)['rmse'] < 0.06  # most of it is half a period of the wheels, which the clocks share out

@@ -7,7 +7,7 @@ from support import detections_drive
 from ekf_localizer.commissioning.least_squares.adjustment import Adjustment
 from ekf_localizer.commissioning.least_squares.correlation import variance_inflation
 from ekf_localizer.commissioning.least_squares.keyframes import Keyframes
-from ekf_localizer.commissioning.least_squares.vehicle_model import Geometry, Noise
+from ekf_localizer.commissioning.least_squares.vehicle_model import Noise, kind_of
 from ekf_localizer.intake.localizer_intake import LocalizerIntake
 from ekf_localizer.settings.localizer import LocalizerSettings
 from ekf_localizer.simulation.driving import feed
@@ -17,13 +17,15 @@ def test_the_adjustments_jacobian_is_the_slope_of_its_residuals():
     rng, measurements, settings = np.random.default_rng(0), [], LocalizerSettings()
     feed(LocalizerIntake(settings, measurements.append, lambda: None), detections_drive(3.5).messages())
     keyframes = Keyframes(measurements, settings)
-    names = [name for name in Geometry._fields if name not in ('time_offset', 'yaw_rate_lag')]  # smoothed on purpose
+    names = [
+        name for name in keyframes.given.values if kind_of(name) not in ('time_offset', 'yaw_rate_lag')
+    ]  # smoothed on purpose
     fit = Adjustment(
         keyframes,
         rng.normal(0, 0.3, (len(keyframes), 3)),
         rng.uniform(3, 9, (4, 2)),
         rng.integers(-1, 4, len(keyframes.frames)),
-        keyframes.given._replace(mount_y=0.3, mount_yaw=0.1),
+        keyframes.given.with_values({'mount_y:0': 0.3, 'mount_yaw:0': 0.1}),
         Noise.of(settings),
         (0, 0, 0),
         (1, 1, 1),
@@ -37,8 +39,8 @@ def test_the_adjustments_jacobian_is_the_slope_of_its_residuals():
         fit,
         poses=fit.poses + poses.reshape(-1, 3),
         landmarks=fit.landmarks + landmarks.reshape(-1, 2),
-        geometry=fit.geometry._replace(
-            **{name: getattr(fit.geometry, name) + change for name, change in zip(names, geometry)}
+        geometry=fit.geometry.with_values(
+            {name: fit.geometry.values[name] + change for name, change in zip(names, geometry)}
         ),
     )
     np.testing.assert_allclose(moved.linearised()[0] - residuals, jacobian @ step, atol=1e-11)

@@ -143,7 +143,7 @@ class Launch:
             parameters=[str(path), {'use_sim_time': self._use_sim_time}],
             ros_arguments=typed,
             remappings=remappings + self._remappings,
-            on_exit=[Shutdown()] * is_required,
+            on_exit=Shutdown() if is_required else None,
             respawn=respawns,
             respawn_delay=RESPAWN_DELAY,
         )

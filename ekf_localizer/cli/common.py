@@ -49,7 +49,10 @@ def truth_topics(options: Namespace) -> list[str]:
 def map_path(options: Namespace, settings: LocalizerSettings) -> Path:
     if not (options.map or settings.map_file):
         raise UserError('there is no map. Pass --map FILE; "ekf-localizer survey" makes one.')
-    return options.map or located(settings.map_file, options.params)
+    path = options.map or located(settings.map_file, options.params)
+    if not options.map and path != Path(settings.map_file).expanduser():
+        print(f'{settings.map_file} is not there, so the map is {path}.')
+    return path
 
 
 def results(options: Namespace, names: list[str], more_inputs: Iterable[Path]) -> AbstractContextManager[Path]:

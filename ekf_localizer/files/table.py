@@ -58,8 +58,10 @@ def _cells(line: str, delimiter: str) -> list[str]:
 def _names(cells: list[str], aliases: Mapping[str, str]) -> list[str]:
     """An alias stands for its name only where no column has that name, or an earlier alias of it."""
     names = [UNIT.sub('', cell[:100].lower().lstrip('#% ')).replace(' ', '_').rstrip('.#_') for cell in cells]
-    for alias in (alias for alias in aliases if alias in names and aliases[alias] not in names):
-        names = [aliases[alias] if name == alias else name for name in names]
+    compact = [re.sub(r'[^a-z0-9]', '', name) for name in names]
+    for alias, meant in aliases.items():
+        if meant not in names:
+            names = [meant if short == alias.replace('_', '') else name for name, short in zip(names, compact)]
     return names
 
 
@@ -68,7 +70,7 @@ def _header(
 ) -> tuple[int, str, list[str]] | None:
     for index, line in enumerate(lines[:HEADER_SEARCH_LINES]):
         for delimiter in DELIMITERS:
-            cells = _cells(line.lstrip('#% '), delimiter)
+            cells = _cells(re.sub(r' #(?=[,;\t|])', '', line.lstrip('#% ')), delimiter)  # as in "Point #"
             names = _names(cells, aliases)
             if set(required) <= set(names) and _precedes_numbers(lines, index, delimiter, names.index(required[0])):
                 _check_columns(f'{path}, line {index + 1}', cells, names, {*required, *aliases.values()})
@@ -104,9 +106,7 @@ def _no_header(
     for delimiter in (';', '\t', '|', ',', ' '):
         cells = _cells(line, delimiter)
         if len(cells) in headless and all(map(is_number, cells[1:])):
-            if headless[len(cells)][0] == 'id' and any(
-                _is_fraction(_cells(one, delimiter)[0]) for _, one in filled[:20]
-            ):
+            if headless[len(cells)][0] == 'id' and _are_coordinates([_cells(one, delimiter) for _, one in filled[:20]]):
                 raise UserError(f'{path} has no header, and its first column is no id. Add a header, such as x,y,z.')
             return index, delimiter, list(headless[len(cells)])
     hint = ' Positions must be in metres, not in degrees.' * bool(re.search(r'(?i)\b(lat|lon)', line))
@@ -115,8 +115,11 @@ def _no_header(
     )
 
 
-def _is_fraction(cell: str) -> bool:
-    return re.fullmatch(r'[-+]?\d*[.,]\d*[1-9]\d*', cell) is not None
+def _are_coordinates(rows: list[list[str]]) -> bool:
+    """Whether rows are x,y,z rather than id,x,y. A spreadsheet may write a whole id as 2.0."""
+    has_fraction = any(re.fullmatch(r'[-+]?\d*[.,]\d*[1-9]\d*', row[0]) for row in rows)
+    has_one_height = len(rows) > 2 and len({row[-1] for row in rows}) == 1
+    return has_fraction or (has_one_height and re.fullmatch(r'[-+]?\d+[.,]\d+', rows[0][0]) is not None)
 
 
 def as_text_cell(text: str) -> str:

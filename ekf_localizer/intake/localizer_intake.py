@@ -55,6 +55,10 @@ CUT_BY_BAND = (
 FROZEN_GYRO = Rejected(
     'frozen', "The gyro is frozen: it repeats one reading. The wheels' yaw rate is used, if any. Restart its driver."
 )
+REFUTED_GYRO = Rejected(
+    'at_odds',
+    'The gyro is at odds with the wheels, which the landmarks bear out. Check the IMU, its mount and its unit.',
+)
 
 
 class LocalizerIntake(Intake[LocalizerSettings]):
@@ -95,7 +99,8 @@ class LocalizerIntake(Intake[LocalizerSettings]):
 
     def _forget(self) -> None:
         self._detectors: defaultdict[Input, PoleDetector] = defaultdict(PoleDetector)
-        self.motion, self._motion_source, self._sighted = MotionSources(), ODOM, -math.inf
+        self.motion, self._sighted = MotionSources(), -math.inf
+        self._motion_source: Input | None = None
 
     def _start_over(self) -> None:
         self._forget()
@@ -104,7 +109,7 @@ class LocalizerIntake(Intake[LocalizerSettings]):
     def _on_odometry(self, source: Input, stamp: float, payload: bytes) -> None:
         odometry = decode.odometry(payload)
         self.mounts.note_vehicle_frame(odometry.child_frame)
-        if odometry.frame != self.settings.map_frame:
+        if odometry.frame != self.settings.map_frame and source.port != TF_MOTION:
             self.tf.odometry_frames.add(odometry.frame)
         if self.on_odometry:
             self.on_odometry(stamp, odometry)
@@ -123,12 +128,14 @@ class LocalizerIntake(Intake[LocalizerSettings]):
             raise Rejected('bad_speed', advice)
         if not has_rate:
             source.drop(_bad_yaw_rate(rate))
-        if source.port is not self._motion_source:
-            self._motion_source = source.port
-            self.motion.odometry = OdometryCheck(has_only_a_pose=source.port == TF_MOTION)
+        if source is not self._motion_source:
+            self._motion_source = source
+            self.motion.odometry = OdometryCheck(source.port == TF_MOTION, (motion.speed_scale, motion.yaw_rate_scale))
         speed, sideways, rate = self.motion.add_wheels(
             stamp, pose, (speed, sideways, rate if has_rate else 0.0), origin
         )
+        if self.motion.odometry.twist_fault:
+            source.drop(self.motion.odometry.twist_rejection)
         self._take(WheelSample(stamp, speed, rate if has_rate else None, sideways, origin))
 
     def _on_imu(self, _: Input, stamp: float, payload: bytes) -> None:
@@ -147,8 +154,9 @@ class LocalizerIntake(Intake[LocalizerSettings]):
             raise _bad_yaw_rate(rate)
         if gyro.is_frozen:
             raise FROZEN_GYRO
-        if not gyro.is_refuted:
-            self._take(GyroSample(stamp, rate))
+        if gyro.is_refuted:
+            raise REFUTED_GYRO
+        self._take(GyroSample(stamp, rate))
 
     def _on_lidar(self, source: Input, stamp: float, payload: bytes) -> None:
         mount = self.lidar_mounts[source] = self.mount_of(source)

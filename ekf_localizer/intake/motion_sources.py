@@ -30,11 +30,12 @@ class MotionSources:
             self._referee.accounts.append(Accounts(stamp, twist, self.odometry.pose_twist or twist, rate))
         elif self._referee.accounts:
             self._referee.accounts.clear()
+            self._pose_contest.fade()
+            self._wheels_contest.fade()
         return chosen
 
     def add_gyro(self, stamp: float, rate: float, corrected: float, reading: tuple[float, ...]) -> None:
-        self._gyro_rate, self._gyro_stamp = corrected, stamp
-        self.gyro.add_gyro(stamp, rate, corrected, reading)
+        self._gyro_rate, self._gyro_stamp = self.gyro.add_gyro(stamp, rate, corrected, reading), stamp
 
     def add_scan(self, scan: Observation) -> None:
         accounts = self._referee.accounts

@@ -5,6 +5,7 @@ from __future__ import annotations
 import cmath
 import math
 
+from ekf_localizer.errors import Rejected
 from ekf_localizer.estimation.geometry import Pose, Twist, between
 
 WINDOW, WINDOWS_TO_JUDGE, WINDOWS_TO_COMPLAIN = 0.2, 2, 15  # s, and their numbers in a row
@@ -12,7 +13,8 @@ SHORTEST_SPAN, LONGEST_SPAN = 0.03, 2.0  # s over which a pose is differentiated
 SLACK, TURN_SLACK, SHARE = 0.03, 0.03, 0.25  # m, rad and of the motion, by which a window may differ
 FINE_SHARE = 0.05  # the same, where one known fault explains the difference
 JUMP, TURN_JUMP, FASTEST = 1.5, 2.0, 70.0  # m/s and rad/s of change in one sample, and m/s
-CRAWL = 0.02  # m/s or rad/s
+WINDOWS_TO_ACQUIT, LONGEST_JUMP = 15, 2  # in motion; samples
+SLOWEST_UPDATE = 0.2  # s
 STANDING: Twist = (0.0, 0.0, 0.0)
 EMPTY = "The odometry's twist is empty while its pose moves"
 FROZEN = "The odometry's twist is frozen while its pose changes pace"
@@ -30,7 +32,9 @@ class _Window:
 
 
 class OdometryCheck:
-    def __init__(self, has_only_a_pose: bool = False) -> None:
+    def __init__(self, has_only_a_pose: bool = False, scales: tuple[float, float] = (1.0, 1.0)) -> None:
+        """`scales` are the parameters for the speed and the yaw rate, which may have mended the twist already."""
+        self._scales = scales
         self._has_only_a_pose = has_only_a_pose  # as on /tf
         self.twist_fault = ''  # while there is one, the pose is used
         self.pose_fault = ''
@@ -38,8 +42,10 @@ class OdometryCheck:
         self.odd_windows = 0  # in a row
         self._last: tuple[float, Pose, Twist] | None = None
         self._window, self._signatures = _Window(), ['']
-        self._repeats = 0
-        self._has_twist = self._has_pose = self._has_jumped = self._is_settled = False
+        self._repeats = self._jumps = self._agreements = 0
+        self._first_pose: Pose | None = None
+        self._changed, self._update_period = -math.inf, SLOWEST_UPDATE
+        self._has_twist = self._has_pose = self._is_settled = False
 
     @property
     def trusts_pose(self) -> bool:
@@ -47,11 +53,12 @@ class OdometryCheck:
 
     def add(self, stamp: float, pose: Pose | None, twist: Twist) -> Twist:
         """Returns the twist to go on with."""
-        self._has_twist = self._has_twist or twist != STANDING
+        if not self._has_twist and twist != STANDING:
+            self._has_twist, self.twist_fault = True, ''
         last = self._last
         if pose is None or last is None or not -LONGEST_SPAN < stamp - last[0] < LONGEST_SPAN:
             self._last, self.pose_twist = pose and (stamp, pose, twist), None
-        elif stamp - last[0] >= SHORTEST_SPAN:
+        elif stamp - last[0] >= SHORTEST_SPAN and not self._is_held(stamp, pose == last[1]):
             self._compare(stamp - last[0], last[1], last[2], pose, twist)
             self._last = stamp, pose, twist
         return self.pose_twist if self.pose_twist and self.trusts_pose else twist
@@ -62,25 +69,33 @@ class OdometryCheck:
         self.twist_fault = (self.twist_fault or REFUTED) if pose_is_right else ''
         self.pose_fault = '' if pose_is_right else 'is at odds with its twist, and the landmarks bear out the twist'
 
+    @property
+    def twist_rejection(self) -> Rejected:
+        return Rejected('bad_twist', f'{self.twist_fault}. The motion is taken from the pose instead. Mend the driver.')
+
     def complaint(self) -> str | None:
-        if self.twist_fault:
-            return f'{self.twist_fault}. The motion is taken from the pose instead. Mend the driver.'
-        if self.pose_fault:
-            return f"The odometry's pose {self.pose_fault}. The motion is taken from the twist. Mend the driver."
-        return None
+        advice = f"The odometry's pose {self.pose_fault}. The motion is taken from the twist. Mend the driver."
+        return advice if self.pose_fault and not self.twist_fault else None
+
+    def _is_held(self, stamp: float, is_unchanged: bool) -> bool:
+        """A driver may repeat a pose until its next update."""
+        age = stamp - self._changed
+        if not is_unchanged:
+            self._changed, self._update_period = stamp, age if age < 2 * SLOWEST_UPDATE else self._update_period
+        return is_unchanged and age < 1.6 * self._update_period
 
     def _compare(self, span: float, before: Pose, twist_before: Twist, pose: Pose, twist: Twist) -> None:
         ahead, left, turn = between(before, pose)
         step = complex(ahead, left) * cmath.rect(1.0, -turn / 2)  # a chord lies along the heading halfway
         if self._is_jump(step / span, turn / span):
             return
-        was_moving = self.pose_twist is not None and max(map(abs, self.pose_twist)) > CRAWL
+        self._first_pose = self._first_pose or before
         self.pose_twist = step.real / span, step.imag / span, turn / span
         if self._has_only_a_pose:
             return
         self._has_pose = self._has_pose or pose != before
         self._repeats = self._repeats + 1 if twist == twist_before else 0
-        if not (self._has_twist or self._is_settled) and was_moving and max(map(abs, self.pose_twist)) > CRAWL:
+        if not (self._has_twist or self._is_settled) and max(map(abs, between(self._first_pose, pose))) > 3 * SLACK:
             self.twist_fault = EMPTY
         window, told = self._window, complex(twist[0] + twist_before[0], twist[1] + twist_before[1]) * (span / 2)
         window.seconds += span
@@ -94,21 +109,27 @@ class OdometryCheck:
             self._judge(window)
 
     def _is_jump(self, velocity: complex, yaw_rate: float) -> bool:
-        """A pose that is corrected or reset changes pace for one sample only."""
+        """A pose that is corrected or reset changes pace for a sample or two."""
         forward, sideways, rate = self.pose_twist or (velocity.real, velocity.imag, yaw_rate)
         is_sudden = abs(velocity - complex(forward, sideways)) > JUMP + math.hypot(forward, sideways) * 1.1
-        self._has_jumped = (is_sudden or abs(yaw_rate - rate) > TURN_JUMP) and not self._has_jumped
-        return self._has_jumped or abs(velocity) > FASTEST
+        is_jump = (is_sudden or abs(yaw_rate - rate) > TURN_JUMP) and self._jumps < LONGEST_JUMP
+        self._jumps = (self._jumps + 1) * is_jump
+        return is_jump or abs(velocity) > FASTEST
 
     def _judge(self, window: _Window) -> None:
-        miss, size = abs(window.step - window.pose_step), max(abs(window.step), abs(window.pose_step))
-        turn_miss, turned = abs(window.turn - window.pose_turn), max(abs(window.turn), abs(window.pose_turn))
+        miss = min(abs(scale * window.step - window.pose_step) for scale in (1.0, self._scales[0]))
+        turn_miss = min(abs(scale * window.turn - window.pose_turn) for scale in (1.0, self._scales[1]))
+        size, turned = max(abs(window.step), abs(window.pose_step)), max(abs(window.turn), abs(window.pose_turn))
         turns_differ = turn_miss > TURN_SLACK + SHARE * turned
         is_in_odom = miss > max(SLACK / 3 + FINE_SHARE * size, 4 * abs(window.step_if_in_odom - window.pose_step))
         if not (self._has_pose and (miss > SLACK + SHARE * size or turns_differ or is_in_odom)):
             self.odd_windows, self._signatures = 0, ['']
+            self._agreements += size > 2 * SLACK
+            # Two faults show only at times: while the vehicle has turned, and while it reverses.
+            if self._agreements >= WINDOWS_TO_ACQUIT and self.twist_fault not in (IN_ODOM_FRAME, UNSIGNED):
+                self.twist_fault, self.pose_fault, self._is_settled = '', '', False
             return
-        self.odd_windows += 1
+        self.odd_windows, self._agreements = self.odd_windows + 1, 0
         if not window.pose_step and not window.pose_turn:
             signature = 'still'
         elif not window.step and not window.turn:

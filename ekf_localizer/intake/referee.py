@@ -37,6 +37,10 @@ class Contest:
     def __init__(self) -> None:
         self._lead = 0.0
 
+    def fade(self) -> None:
+        """The two agree again, so the next verdict needs new evidence."""
+        self._lead /= 2
+
     def add(self, default_score: float, rival_score: float) -> bool | None:
         """Whether the rival is right; None while that is open."""
         self._lead = min(max(self._lead + rival_score - default_score, -MOST_LEAD), MOST_LEAD)

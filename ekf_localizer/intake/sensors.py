@@ -77,7 +77,7 @@ def _delays(fields: dict[str, Array], stamp: float) -> Array:
     if not len(sample):
         return NOTHING
     first, last = float(sample.min()), float(sample.max())
-    units = TIME_UNITS if times.dtype.kind == 'f' else TIME_UNITS[-1:]
+    units = TIME_UNITS if times.dtype.kind == 'f' else TIME_UNITS[1:]
     readings = [(unit, origin) for origin in (0.0, stamp) for unit in units]
     # Failing those, they are on the sensor's own clock, and the stamp is taken for the first point's.
     readings += [(unit, first * unit) for unit in units if last - first < first / 100]

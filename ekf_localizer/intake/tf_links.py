@@ -34,6 +34,10 @@ class TfLinks:
         before = self._last.get(child)
         limits.check_count(len(self._last) + (before is None), limits.STATIC_FRAMES, 'frames on /tf')
         self._last[child] = link
+        if self.odometry and child == self.odometry.frame and not self._is_world(child) and self._is_odometry(parent):
+            # The link below only moved, as a suspension does. This one has the name.
+            self._mounts.add(self._last[self.odometry.child], is_static=False)
+            self.odometry = None
         if self._is_world(child) or (parent == self.map_frame and not self._is_odometry(parent)):
             return None
         if self._mounts.is_above_base(child) and (self._is_world(parent) or (before and before != link)):
@@ -41,7 +45,6 @@ class TfLinks:
             if not self._is_world(parent) and self.odometry and self.odometry.child != child:
                 return None
             self._mounts.remove_repeated(child)
-            self.odometry_frames.add(parent)
             pose = decode.planar_pose(translation + quaternion)
             self.odometry = OdometryLink(stamp, parent, child, pose) if pose else self.odometry
             return self.odometry if pose else None

@@ -98,6 +98,8 @@ class TrackerIntake(Intake[TrackerSettings]):
         pose, twist, origin = self.mounts.along_base(child, pose, (forward, sideways, yaw_rate))
         if has_twist:
             forward, sideways, yaw_rate = self.odometry_check.add(stamp, pose, twist)
+            if self.odometry_check.twist_fault:
+                source.drop(self.odometry_check.twist_rejection)
             twist = forward + yaw_rate * origin.imag, sideways - yaw_rate * origin.real, yaw_rate
         pose = pose and compose(pose, (-origin.real, -origin.imag, 0.0))
         self._ego.add(stamp, pose, twist if has_twist else None, self.odometry_check.trusts_pose)

@@ -6,7 +6,6 @@ import gc
 import math
 from collections.abc import Collection, Mapping, Sequence
 from contextlib import suppress
-from itertools import islice
 
 from ekf_localizer.errors import Rejected, UserError
 from ekf_localizer.intake.inputs import MOTION, SENSOR_ROLES
@@ -33,8 +32,8 @@ def replay(
     # Mounts hold for the whole drive, wherever in the bag they were recorded.
     for time, _, payload in bag.messages([topics[STATIC.topic]] if STATIC.topic in topics else []):
         intake.receive(intake.inputs[STATIC.topic], payload, time * 1e-9)
-    has_tf_motion = TF.topic in topics and _learn_mounts(bag, intake, topics)
     has_topic = any(source.port.topic in topics for source in intake.of_role(MOTION))
+    has_tf_motion = TF.topic in topics and _learn_mounts(bag, intake, topics[TF.topic], has_topic)
     intake.tf_patience = math.inf if not has_tf_motion else intake.tf_patience if has_topic else 0.0
     require_topics(bag, intake.ports, topics, [roles for roles in needed if not (has_tf_motion and MOTION in roles)])
     bag.notes += mistyped_topics(bag, intake.ports, topics)
@@ -53,9 +52,11 @@ def replay(
     return topics
 
 
-def _learn_mounts(bag: Bag, intake: Intake, topics: Mapping[str, str]) -> bool:
+def _learn_mounts(bag: Bag, intake: Intake, topic: str, has_motion: bool) -> bool:
     """Those on /tf may come a little after the first scan. Returns whether /tf has the odometry too."""
-    for _, _, payload in islice(bag.messages([topics[TF.topic]]), TF_PREVIEW):
+    for count, (_, _, payload) in enumerate(bag.messages([topic])):
+        if count >= TF_PREVIEW and (has_motion or intake.tf.odometry):
+            break
         with suppress(Rejected, *cdr.MALFORMED):
             for stamp, link in decode.stamped_transforms(payload):
                 intake.tf.add(stamp, link)

@@ -96,7 +96,8 @@ class LocalizerNode(EngineNode):
         self._pipeline.retune(settings)
 
     def _log_map(self, settings: LocalizerSettings) -> None:
-        self.get_logger().info(f'Localizing among {len(self._localizer.landmarks)} landmarks from {settings.map_file}')
+        path = located(settings.map_file, parameter_files())
+        self.get_logger().info(f'Localizing among {len(self._localizer.landmarks)} landmarks from {path}')
 
     def _announce(self, status: str) -> None:
         if status != self._status:

@@ -35,10 +35,13 @@ def read_parameters(path: Path, node_name: str) -> dict[str, Any]:
 
 
 def located(name: str, parameter_files: Iterable[Path]) -> Path:
-    """A file that a parameter names. If it is not there, it may have been copied along with a parameter file."""
+    """The file that map_file names. If it is not there, it may have been copied along with the parameter file."""
     path = Path(os.path.expanduser(name))
-    beside = (file.parent / tail for file in parameter_files for tail in (path, Path(*path.parts[-2:]), path.name))
-    return next((place for place in (path, *beside) if place.is_file()), path)
+    if path.is_file():
+        return path
+    naming = [file for file in parameter_files if read_parameters(file, 'localizer_node').get('map_file') == name]
+    beside = (file.parent / tail for file in naming for tail in (path, Path(*path.parts[-2:]), path.name))
+    return next((place for place in beside if place.is_file()), path)
 
 
 def check_addressed_to(path: Path, full_node_name: str) -> None:

@@ -33,7 +33,7 @@ def cloud_with(settings=None, **fields):
         ('time', DELAYS.astype('<f4'), 0.0),
         ('time', DELAYS.astype('<f4') - np.float32(0.1), -0.1),
         ('t', (DELAYS * 1e9).astype('<u4'), 0.0),
-        ('offset_time', (DELAYS * 1e9).astype('<u4'), 0.0),
+        ('offset_time', (DELAYS * 1e6).astype('<u4'), 0.0),
         ('timestamp', EPOCH + DELAYS, 0.0),
         ('timestamp', EPOCH - 0.1 + DELAYS, -0.1),
         ('timestamp', (EPOCH + DELAYS) * 1e9, 0.0),

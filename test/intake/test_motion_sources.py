@@ -6,9 +6,8 @@ import math
 
 import numpy as np
 import pytest
-from support import EPOCH, decoded, drive, edited, inserted, localize, places, track, velocities, without
+from support import EPOCH, advice_of, decoded, drive, edited, inserted, localize, places, track, velocities, without
 
-from ekf_localizer.health.tracker import tracker_report
 from ekf_localizer.simulation.world import Route, figure_of_eight
 from ekf_localizer.simulation.yard import POLES
 from ekf_localizer.wire import decode, encode
@@ -107,7 +106,49 @@ def test_a_gyro_at_fault_gives_way_to_the_wheels(change, words):
 
 def test_a_simulators_noiseless_gyro_is_not_frozen():
     simulation = drive(8.0, route=Route(lambda s: 6 * cmath.exp(1j * s / 6)), gyro_std=0.0, speed_std=0.0)
-    assert 'frozen' not in localize(simulation).advice
+    skidding = edited(simulation.messages(), '/odom', lambda odometry: setattr(odometry.twist.twist.angular, 'z', 0.25))
+    assert 'frozen' not in localize(simulation).advice + localize(simulation, skidding).advice
+
+
+def test_a_twist_that_a_parameter_has_mended_is_no_fault():
+    result = localize(SIMULATION, edited(MESSAGES, '/odom', in_km_an_hour), {'motion.speed_scale': 1 / 3.6})
+    assert ('odometry' in result.advice, result.rmse < 0.03) == (False, True)
+
+
+def test_a_pose_that_trembles_at_rest_does_not_make_the_twist_empty():
+    def tremble(odometry):
+        odometry.pose.pose.position.x += 0.004 * math.sin(odometry.header.stamp.nanosec)
+
+    assert 'odometry' not in localize(SIMULATION, edited(MESSAGES, '/odom', tremble)).advice
+
+
+def test_a_source_that_has_recovered_is_used_again():
+    result = localize(SIMULATION, edited(MESSAGES, '/odom', empty, 4.0, 5.5))
+    assert 'twist is empty' in result.advice
+    assert result.drops['odom', 'bad_twist'] < 5.5 * 25
+    assert not result.pipeline.intake.motion.odometry.twist_fault
+
+
+def test_a_pose_on_tf_that_is_repeated_between_its_updates():
+    poses = [decoded(one).pose for one in MESSAGES if one.topic == '/odom']
+    held = iter(poses[index // 3 * 3] for index in range(len(poses)))
+    result = localize(
+        SIMULATION, on_tf(edited(MESSAGES, '/odom', lambda odometry: setattr(odometry, 'pose', next(held))))
+    )
+    assert (result.rmse < 0.08, 'gyro' in result.advice) == (True, False)
+
+
+def test_a_suspension_that_moves_first_is_not_the_odometry():
+    links = [
+        (
+            EPOCH - 1 + t,
+            '/tf',
+            encode.transforms(EPOCH - 1 + t, [Transform('base_footprint', 'base_link', (0, 0, t), (0, 0, 0, 1))]),
+        )
+        for t in (0.1, 0.12)
+    ]
+    intake = localize(SIMULATION, inserted(on_tf(MESSAGES), *links)).pipeline.intake
+    assert intake.tf.odometry[1:3] == ('odom', 'base_footprint')
 
 
 def test_a_base_that_drives_sideways_is_predicted():
@@ -171,7 +212,7 @@ def test_posts_stand_for_the_tracker_too(spoil):
     assert pipeline.intake.frame == 'odom'
     assert len(reports[-1].tracks) >= 5
     assert abs(velocities(reports[-1].tracks)).max() < 0.4
-    assert ('twist' in tracker_report(pipeline).message) == (spoil is not on_tf)
+    assert ('twist' in advice_of(pipeline.intake)) == (spoil is not on_tf)
 
 
 def test_detections_in_the_map_frame_are_placed_by_tf():

@@ -20,6 +20,8 @@ def written(tmp_path, text, name='map.csv'):
         'Point,Easting,Northing,Elevation,Code\n101,1,2,9.5,POLE\n102,3,4,9.5,POLE\n',
         'Pt,N,E,Z\n101,2,1,0\n102,4,3,0\n',
         'Point No.;Northing (m);Easting (m)\n101;2,0;1,0\n102;4,0;3,0\n',
+        'Point #,Name,Easting,Northing\n101,pole,1,2\n102,pole,3,4\n',
+        'Pt. No.,E,N\n101,1,2\n102,3,4\n',
         'id,x,y,n,e\n101,1,2,50,7\n102,3,4,60,8\n',
     ],
 )

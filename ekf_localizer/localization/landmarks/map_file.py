@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterator
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -21,13 +22,14 @@ ALIASES = {
     'landmark_id': 'id',
     **dict.fromkeys(('easting', 'east', 'e', 'eastings'), 'x'),
     **dict.fromkeys(('northing', 'north', 'n', 'northings'), 'y'),
-    **dict.fromkeys(
-        ('pt', 'pnt', 'p', 'point_id', 'pointid', 'pt_id', 'point_no', 'point_number', 'point_name'), 'point'
-    ),
+    **{
+        start + end: 'point'
+        for start in ('point', 'pt', 'pnt', 'p')
+        for end in ('', 'id', 'no', 'nr', 'num', 'number', 'name')
+    },
     **dict.fromkeys(('no', 'nr', 'number', 'station'), 'point'),
 }
 HEADLESS = {2: ('x', 'y'), 3: ('id', 'x', 'y')}
-ID_COLUMNS = 'id', 'name', 'point'
 DEGREES_ACROSS = 0.1  # a map that is no larger, away from the origin, cannot be in metres
 SAME_PLACE = 0.01  # m
 
@@ -36,8 +38,12 @@ def read_map(path: Path) -> LandmarkMap:
     is_yaml = path.suffix.lower() in ('.yaml', '.yml')
     places: dict[str, str] = {}
     positions = []
-    for where, cells in _yaml_rows(path) if is_yaml else read_table(path, ('x', 'y'), ALIASES, HEADLESS):
-        name = from_text_cell(next((cells[key] for key in ID_COLUMNS if key in cells), str(len(places) + 1)))
+    rows = list(
+        islice(_yaml_rows(path) if is_yaml else read_table(path, ('x', 'y'), ALIASES, HEADLESS), limits.LANDMARKS + 1)
+    )
+    id_columns = _id_columns(rows)
+    for where, cells in rows:
+        name = from_text_cell(next((cells[key] for key in id_columns if key in cells), str(len(places) + 1)))
         name = re.sub(r'^(\d+)[.,]0+$', r'\1', name)  # as spreadsheets write whole numbers
         if name.lower() in ('total', 'sum', 'average'):
             raise UserError(f'{where} is a "{name}" row, not a landmark. Remove it.')
@@ -55,6 +61,14 @@ def read_map(path: Path) -> LandmarkMap:
     landmarks = LandmarkMap(list(places), np.array(positions))
     _refuse_twins(path, landmarks)
     return landmarks
+
+
+def _id_columns(rows: list[Row]) -> list[str]:
+    """By preference. A surveyor's names may repeat beside unique point numbers, and a "number" may be no id at all."""
+    has_names, has_points = (
+        len({row.cells.get(key) or None for row in rows} - {None}) == len(rows) for key in ('name', 'point')
+    )
+    return ['id', 'point'] if has_points and not has_names else ['id', 'name']
 
 
 def _refuse_degrees(path: Path, positions: Array) -> None:

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import math
 from argparse import Namespace
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 from ekf_localizer.cli import common
@@ -11,9 +13,10 @@ from ekf_localizer.commissioning.calibration.calibrated_settings import (
     TIME_OFFSETS,
 )
 from ekf_localizer.commissioning.calibration.calibration import STAGES, Calibration, calibrate
+from ekf_localizer.commissioning.drive import HeardLidar
 from ekf_localizer.commissioning.least_squares import observability
 from ekf_localizer.commissioning.least_squares.vehicle_model import kind_of
-from ekf_localizer.estimation.geometry import Array
+from ekf_localizer.estimation.geometry import Array, wrap
 from ekf_localizer.localization.landmarks.map_file import read_map
 from ekf_localizer.recordings.bag import Bag
 from ekf_localizer.recordings.drives import read_drives
@@ -24,7 +27,7 @@ from ekf_localizer.settings.localizer import LocalizerSettings
 from ekf_localizer.settings.parameter_file import parameter_file_text
 
 PARAMETERS = 'params.yaml'
-NOTICEABLE_LOSS = 0.05  # of the detections
+FAR_FROM_TF = 0.1, 0.1  # m and rad
 
 
 def run(options: Namespace) -> None:
@@ -39,6 +42,7 @@ def run(options: Namespace) -> None:
         (folder / PARAMETERS).write_text(parameter_file_text(result.settings), encoding='utf-8')
         summary = _summary(result, truth)
         summary['inputs'] = {report.subject: report.figures for report in recording.inputs}
+        summary['warnings'] += _mount_warnings(recording.lidars.values(), result.settings)
         summary['warnings'] += common.warnings_of(recording.inputs, bag)
         if not options.no_report:
             from ekf_localizer.reports.calibration import calibration_page
@@ -47,8 +51,20 @@ def run(options: Namespace) -> None:
         common.conclude(folder, options, summary)
 
 
+def _mount_warnings(lidars: Iterable[HeardLidar], settings: LocalizerSettings) -> Iterator[str]:
+    for frame, _, in_tf in lidars:
+        if in_tf:
+            old, new = in_tf.given, in_tf.given | settings.lidar.of_frame(frame).mount.given
+            shift, turn = math.hypot(new['x'] - old['x'], new['y'] - old['y']), abs(wrap(new['yaw'] - old['yaw']))
+            if shift > FAR_FROM_TF[0] or turn > FAR_FROM_TF[1]:
+                yield (
+                    f'The mount of "{frame}" ends {shift:.2f} m and {math.degrees(turn):.1f}° from where tf has it. '
+                    'Measure it again. If tf is right, the vehicle turns about another point than base_link.'
+                )
+
+
 def _summary(result: Calibration, truth: Array | None) -> dict[str, Any]:
-    old, new = schema.values_of(result.given), schema.values_of(result.settings)
+    old, new = schema.values_of(result.given), schema.values_of(result.given if result.objection else result.settings)
     stds = {result.parameters[name]: std for name, std in result.stds.items()}
     undetermined = {
         parameter: observability.ADVICE[kind_of(name)]
@@ -65,11 +81,18 @@ def _summary(result: Calibration, truth: Array | None) -> dict[str, Any]:
     for advice in dict.fromkeys(undetermined.values()):
         names = ', '.join(name for name in undetermined if undetermined[name] == advice)
         warnings.append(f'The drive cannot determine {names}: left as given. {advice}')
-    if after['fused_share'] < before['fused_share'] - NOTICEABLE_LOSS:
-        warnings.append('Fewer detections are fused than before. Check the map, and calibrate on a longer drive.')
-    verdict = (
-        f'{len(stds)} of {len(stds) + len(undetermined)} geometry values and the noise were fitted. '
-        f'On a quarter of the drive that was held out, {after["fused_share"]:.0%} of the detections are fused '
+    if result.objection:
+        opening = 'Your parameters stay as they are. '
+        warnings.append(f'The fitted values were not kept: {result.objection}. Record a longer drive, with more turns.')
+    else:
+        noise = (
+            'The noise was fitted'
+            if result.noise_inflation
+            else 'The given noise does better than the fitted, and stays'
+        )
+        opening = f'{len(result.changed)} of {len(stds) + len(undetermined)} geometry values were changed. {noise}. '
+    verdict = opening + (
+        f'On a held-out quarter of the drive, the fit fuses {after["fused_share"]:.0%} of the detections '
         f'({before["fused_share"]:.0%} before), and the range innovations are {after["range_innovation_rms"]:.3f} m '
         f'({before["range_innovation_rms"]:.3f} m before).'
     )
@@ -86,6 +109,10 @@ def _summary(result: Calibration, truth: Array | None) -> dict[str, Any]:
             )
         },
         'undetermined': undetermined,
+        'confirmed': [
+            result.parameters[name] for name in result.stds if name not in result.changed and not result.objection
+        ],
+        'kept': not result.objection,
         'noise_inflation': result.noise_inflation,
         'held_out': {'start': start, 'end': end, 'before': before, 'after': after},
         **({'rmse': after['rmse']} if 'rmse' in after else {}),

@@ -18,6 +18,7 @@ Progress: TypeAlias = Callable[[str], None]  # told of each stage as it begins
 class HeardLidar(NamedTuple):
     frame: str
     mount: MountSettings  # that the drive was read with
+    in_tf: MountSettings | None
 
 
 def in_time_order(measurements: Iterable[Measurement]) -> Drive:

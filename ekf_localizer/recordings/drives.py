@@ -48,7 +48,10 @@ def read_drives(
     time_bases = [intake.clock.time_base]
     topics = replay(bag, intake, remaps, NEEDED_ROLES, excluded)
     intake.refuse_without_contrast()
-    lidars = {one.number: HeardLidar(one.frame or '', mount.as_settings) for one, mount in intake.lidar_mounts.items()}
+    lidars = {}
+    for source, mount in intake.lidar_mounts.items():
+        in_tf = intake.mounts.find(source.frame or '')
+        lidars[source.number] = HeardLidar(source.frame or '', mount.as_settings, in_tf.as_settings if in_tf else None)
     reports = [*final_input_reports(intake, topics)]
     if findings := list(intake_findings(intake)):
         reports.append(Report('inputs', findings, {}))

@@ -20,7 +20,7 @@ def progress(items: Iterable[Item], total: int, label: str) -> Iterable[Item]:
 
 @contextmanager
 def stages(most: int) -> Iterator[Callable[[str], None]]:
-    """Yields what to call with the name of each stage as it begins."""
+    """Yields what to call with the name of each stage as it begins, and with "name: share" as it goes on."""
     if not sys.stderr.isatty():
         yield lambda _: None
         return
@@ -29,7 +29,8 @@ def stages(most: int) -> Iterator[Callable[[str], None]]:
     with tqdm(total=most, leave=False, bar_format='{l_bar}{bar}| {elapsed}') as bar:
 
         def begin(stage: str) -> None:
-            bar.update(min(bool(bar.desc), most - 1 - bar.n))
+            is_next = bool(bar.desc) and bar.desc.partition(':')[0] != stage.partition(':')[0]
+            bar.update(min(is_next, most - 1 - bar.n))
             bar.set_description(stage)
 
         yield begin

@@ -26,14 +26,18 @@ FIGURES = {
 
 def calibration_page(recording: Path, summary: Mapping[str, Any], result: Calibration) -> str:
     page = Page('calibrate', recording, summary)
-    page.section(
-        'Parameters',
-        f'The fitted noise values were multiplied by {result.noise_inflation:.2f}, as a margin, and because errors '
-        'that last from scan to scan do not average out. The mean NIS is then below 2, by design.',
-    )
-    units, rows = {name: spec.unit for name, _, spec in schema.parameters(result.settings)}, []
+    explanation = 'A value is changed only where the drive determines it, and clearly contradicts the given one.'
+    if result.noise_inflation:
+        explanation += (
+            f' The fitted noise values were multiplied by {result.noise_inflation:.2f}, as a margin, and because '
+            'errors that last from scan to scan do not average out. The mean NIS is then below 2, by design.'
+        )
+    page.section('Parameters', explanation)
+    notes = dict.fromkeys(summary['undetermined'], 'not determined: left as given')
+    notes |= dict.fromkeys(summary['confirmed'], 'the drive agrees with the given value')
+    units, rows = {name: spec.unit for name, _, spec in schema.parameters(result.given)}, []
     for name, entry in summary['parameters'].items():
-        note = 'not determined: left as given' if name in summary['undetermined'] else ''
+        note = notes.get(name, 'the fit was not kept' if result.objection else '')
         rows.append(
             (name, entry['given'], entry['fitted'], float(f'{entry["std"] or math.nan:.2g}'), units[name], note)
         )
@@ -42,7 +46,7 @@ def calibration_page(recording: Path, summary: Mapping[str, Any], result: Calibr
     page.section(
         'Before and after',
         'The localizer on the shaded part: under the given parameters, and under a second fit that left this part '
-        'out and took only its margin from the first. The parameters above are fitted to the whole drive.',
+        'out. The parameters above are fitted to the whole drive.',
     )
     before, after = summary['held_out']['before'], summary['held_out']['after']
     page.table(

@@ -49,7 +49,7 @@ class Lidars:
     def spelt_out(self, settings: LocalizerSettings, reversed_sweeps: Collection[int] = ()) -> LocalizerSettings:
         """With the mounts that were in effect, and these LiDARs' order of beams turned round."""
         values: dict[str, object] = {'lidar.reverse_sweep': False}
-        for number, (group, (frame, mount)) in enumerate(zip(self.groups, self.heard)):
+        for number, (group, (frame, mount, _)) in enumerate(zip(self.groups, self.heard)):
             values |= {f'{group}.mount.{name}': round(value, 6) + 0.0 for name, value in mount.given.items()}
             values[f'{group}.reverse_sweep'] = settings.lidar.of_frame(frame).reverse_sweep != (
                 number in reversed_sweeps

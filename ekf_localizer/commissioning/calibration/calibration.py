@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ekf_localizer.commissioning.calibration.acceptance import HeldOut, first_that_holds, objection
 from ekf_localizer.commissioning.calibration.calibrated_settings import (
     Lidars,
     calibrated_settings,
@@ -24,7 +25,7 @@ from ekf_localizer.commissioning.least_squares.adjustment import Adjustment
 from ekf_localizer.commissioning.least_squares.correlation import variance_inflation
 from ekf_localizer.commissioning.least_squares.keyframes import FEWEST_DETECTIONS, Keyframes
 from ekf_localizer.commissioning.least_squares.noise_fit import fit_noise
-from ekf_localizer.commissioning.least_squares.vehicle_model import Noise
+from ekf_localizer.commissioning.least_squares.vehicle_model import Noise, kind_of
 from ekf_localizer.errors import UserError
 from ekf_localizer.estimation.geometry import Array
 from ekf_localizer.localization.landmarks.landmark_map import LandmarkMap
@@ -33,7 +34,7 @@ from ekf_localizer.localization.measurements import STATUSES, TRACKING
 from ekf_localizer.localization.pose_filter import Belief, belief_at
 from ekf_localizer.settings.localizer import LocalizerSettings
 
-STAGES = 14  # at most
+STAGES = 8  # at most
 # Tried after the owner's own values, each as a floor under them.
 LOOSER = (Noise(0.1, 0.03, 0.05, 0.03, 0.03, 0.15, 0.1, 0.02), Noise(0.3, 0.1, 0.2, 0.1, 0.1, 0.3, 0.25, 0.05))
 GOOD_SHARE = 0.95
@@ -43,7 +44,7 @@ SETTLED_SHARE = 0.01  # of the labels that may still change
 LOST_LABELS = 0.003
 LABELLING_MARGINS = 1.5, 2.5  # on the fitted noise
 FINAL_MARGINS = 1.3, 1.8, 2.5, 1.0  # by preference: another day's errors will be somewhat larger
-SAME_ACCURACY = 1.05, 0.005  # a ratio and metres, by which a trial may miss the best
+SIGNIFICANT = 2.0  # standard deviations by which a value must differ from the given one
 START_DOUBT = 0.3, 0.15  # m and rad: the start was given for a mount that may be wrong
 CLEAR_GAIN = 50.0, 0.01  # χ², and of the whole
 HELD_OUT_PARTS = 4
@@ -54,8 +55,10 @@ class Calibration(NamedTuple):
     settings: LocalizerSettings
     parameters: dict[str, str]  # by the name of each geometry value
     stds: dict[str, float]  # of those that were fitted
-    noise_inflation: float
-    held_out: tuple[float, float]  # stamps
+    changed: set[str]  # those that differ clearly from the given ones
+    noise_inflation: float | None  # None where the given noise does better
+    objection: str | None  # to the whole fit, if the given parameters stay
+    held_out: HeldOut
     before: Trial
     after: Trial  # under a second fit, which left the held-out part out
 
@@ -97,39 +100,56 @@ def calibrate(
 
     spelt_out = lidars.spelt_out(settings, reversed_sweeps)
 
-    def fitted(source: Adjustment, determined: dict[str, float], inflation: float) -> LocalizerSettings:
-        values = with_systematic_doubt(calibrated_settings(spelt_out, lidars, source, determined), source, determined)
-        return with_noise(values, source.noise.scaled(inflation))
+    def fitted(source: Adjustment, inflation: float | None) -> LocalizerSettings:
+        values = calibrated_settings(spelt_out, lidars, source, set(source.free_geometry))
+        values = with_systematic_doubt(values, source, stds)
+        return with_noise(values, source.noise.scaled(inflation)) if inflation else values
 
     progress('Allowing for correlated errors')
-    corrected, trials = corrected_drive(drive, fit, reversed_sweeps), {}
-    correlation = math.sqrt(_inflation(run_trial(corrected, fitted(fit, stds, LABELLING_MARGINS[0]), landmarks)))
-    for inflation in (correlation * margin for margin in FINAL_MARGINS):
-        progress('Trying the fitted parameters')
-        trials[inflation] = run_trial(corrected, fitted(fit, stds, inflation), landmarks)
-    inflation = _first_that_holds(trials, fit)
+    trial = run_trial(corrected_drive(drive, fit, reversed_sweeps), fitted(fit, LABELLING_MARGINS[0]), landmarks)
+    correlation = math.sqrt(_inflation(trial))
+    stds = _keep_clear_changes(fit, stds, correlation)
 
     progress('Fitting again without a quarter, to test on it')
     first, last = _held_out(keyframes)
+    held_out = HeldOut(keyframes.odometry.epoch + first, keyframes.odometry.epoch + last)
     is_fitted = (keyframes.times < first) | (keyframes.times >= last)
     partial = dataclasses.replace(fit, labels=np.where(is_fitted[keyframes.frames], fit.labels, -1))
-    partial_stds = _fit(partial, is_fitted)
-    after = run_trial(
-        corrected_drive(drive, partial, reversed_sweeps), fitted(partial, partial_stds, inflation), landmarks
-    )
-    held_out = keyframes.odometry.epoch + first, keyframes.odometry.epoch + last
-    widened = {name: std * correlation for name, std in stds.items()}
-    parameters = {name: lidars.parameter_of(name) for name in fit.geometry.values}
+    _solve_as_the_node_would(partial)
+    partial.noise = fit_noise(partial)
+    corrected, trials = corrected_drive(drive, partial, reversed_sweeps), {}
+    for number, inflation in enumerate([*(correlation * margin for margin in FINAL_MARGINS), None]):
+        progress(f'Trying the fitted parameters: {number + 1} of {len(FINAL_MARGINS) + 1}')
+        trials[inflation] = run_trial(corrected, fitted(partial, inflation), landmarks)
+    objections = {inflation: objection(before, trial, held_out) for inflation, trial in trials.items()}
+    gains = {inflation: trial for inflation, trial in trials.items() if not objections[inflation]}
+    if not gains and not len(before.poses):
+        raise UserError('the localizer cannot find its own pose on this map. Set initial_pose.')
+    inflation = first_that_holds(gains, fit) if gains else None
+    given = lidars.spelt_out(settings)
     return Calibration(
-        lidars.spelt_out(settings),
-        fitted(fit, stds, inflation),
-        parameters,
-        widened,
+        given,
+        fitted(fit, inflation) if gains else settings,
+        {name: lidars.parameter_of(name) for name in fit.geometry.values},
+        {name: std * correlation for name, std in stds.items()},
+        set(fit.free_geometry) if gains else set(),
         inflation,
+        objections[inflation],
         held_out,
         before,
-        after,
+        trials[inflation],
     )
+
+
+def _keep_clear_changes(fit: Adjustment, stds: dict[str, float], correlation: float) -> dict[str, float]:
+    """Puts back each given value that the drive leaves vague, or does not contradict. Returns the determined ones."""
+    given = fit.keyframes.given.values
+    vague = observability.too_vague({name: std * math.sqrt(correlation) for name, std in stds.items()})
+    same = {name for name, std in stds.items() if abs(fit.geometry.values[name] - given[name]) < SIGNIFICANT * std}
+    fit.geometry = fit.geometry.with_values({name: given[name] for name in vague | same})
+    fit.free_geometry = [name for name in stds if name not in vague | same]
+    _solve_as_the_node_would(fit)
+    return {name: std for name, std in stds.items() if name not in vague}
 
 
 def _reverse_sweeps(fit: Adjustment) -> set[int]:
@@ -152,25 +172,6 @@ def _relabelled(fit: Adjustment, landmarks: LandmarkMap, start: tuple[int, Belie
         if labelling.share > previous.share - LOST_LABELS:
             break
     return labelling
-
-
-def _first_that_holds(trials: dict[float, Trial], fit: Adjustment) -> float:
-    """Rare errors are larger than a Gaussian's. The noise must be wide enough for the real filter to ride them out."""
-    keyframes = fit.keyframes
-    frames = np.unique(keyframes.frames[fit.labels >= 0])
-    stamps = keyframes.odometry.epoch + keyframes.true_times(fit.geometry)[frames]
-    misses = {}
-    for inflation, trial in trials.items():
-        if len(trial.poses):
-            dx, dy = (
-                np.interp(stamps, trial.poses[:, 0], trial.poses[:, 1 + axis]) - fit.poses[frames, axis]
-                for axis in (0, 1)
-            )
-            misses[inflation] = float(np.sqrt(np.mean(dx**2 + dy**2)))
-    if not misses:
-        raise UserError('the localizer cannot find its own pose on this map. Set initial_pose.')
-    most = SAME_ACCURACY[0] * min(misses.values()) + SAME_ACCURACY[1]
-    return next(inflation for inflation, miss in misses.items() if miss <= most)
 
 
 def _starts(
@@ -256,13 +257,18 @@ def _fit(fit: Adjustment, is_fitted: Array) -> dict[str, float]:
         # The wheels' yaw rate shares its stamp with the speed, so its own lag cannot be set. It was fitted only to
         # keep it out of the LiDAR's offset: a car's steering leads its turning.
         del stds['yaw_rate_lag']
-        fit.geometry, fit.free_geometry = (
-            fit.geometry._replace(yaw_rate_lag=0.0),
-            [name for name in stds if name != 'time_offset:0'],
-        )
-        fit.solve()
+        fit.geometry, fit.free_geometry = fit.geometry._replace(yaw_rate_lag=0.0), list(stds)
+        _solve_as_the_node_would(fit)
         fit.noise = fit_noise(fit)
     return stds
+
+
+def _solve_as_the_node_would(fit: Adjustment) -> None:
+    """Without a gyro the yaw rate's lag cannot be set. The LiDARs' time offsets must not take it up, so they stay."""
+    free, has_gyro = fit.free_geometry, fit.keyframes.odometry.has_gyro
+    fit.free_geometry = [name for name in free if has_gyro or kind_of(name) != 'time_offset']
+    fit.solve()
+    fit.free_geometry = free
 
 
 def _inflation(trial: Trial) -> float:

@@ -36,6 +36,12 @@ class Trial(NamedTuple):
             'mean_nis': mean(fused['nis']),
         }
 
+    def log_likelihood(self, start: float, end: float) -> float:
+        """Of a fused detection, on average."""
+        fused = self.innovations[(self.innovations['t'] >= start) & (self.innovations['t'] < end)]
+        terms = fused['nis'] + np.log(fused['range_variance'] * fused['bearing_variance'])
+        return -float(terms.mean()) / 2 if len(terms) else -np.inf
+
 
 def run_trial(drive: Drive, settings: LocalizerSettings, landmarks: LandmarkMap) -> Trial:
     log, scans = InnovationLog(), []

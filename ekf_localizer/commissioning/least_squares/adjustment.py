@@ -8,15 +8,16 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import splu
 
 from ekf_localizer.commissioning.least_squares.keyframes import Keyframes
+from ekf_localizer.commissioning.least_squares.normal_equations import NormalEquations, elimination_order
 from ekf_localizer.commissioning.least_squares.vehicle_model import GEOMETRY_DOUBT, Geometry, Noise, kind_of
 from ekf_localizer.estimation.geometry import Array, Pose, compose, wrap
 
 OUTLIER = 12.0  # χ² above which a residual's weight falls off
 MOST_ITERATIONS = 15
 SETTLED = 2e-4  # m or rad
+LARGEST_TURN, LARGEST_STEP = 0.5, 100.0  # rad and m; the linearisation holds no further
 # Steps for differentiating the odometry. That of the time offset spans several samples, to see past their noise.
 ODOMETRY_STEPS = {
     'time_offset': 0.03,
@@ -27,21 +28,17 @@ ODOMETRY_STEPS = {
     'yaw_rate_lag': 0.03,
 }
 LIDAR_COLUMNS = 4
-
-
-def factorised(normal: Any, ordering: str) -> Any:
-    """A normal matrix is positive definite, so it needs no pivoting."""
-    return splu(normal.tocsc(), permc_spec=ordering, diag_pivot_thresh=0.0, options={'SymmetricMode': True})
-
-
-def weighted(jacobian: Any, weights: Array) -> Any:
-    """Jᵀ W"""
-    return jacobian.T.multiply(weights).tocsr()
+TIE_STD = 0.02  # m
+EXACT_LANDMARKS, DRAWS = 64, 64  # beyond so many, their covariances come from random draws, to within about a fifth
 
 
 @dataclass
 class Adjustment:
-    """The residuals are, in order: three a leg, two a matched detection, three for the start, one a geometry value."""
+    """The problem at one estimate.
+
+    The residuals are, in order: three a leg, two a matched detection, three for the start, one a geometry value,
+    and two a tie.
+    """
 
     keyframes: Keyframes
     poses: Array
@@ -54,12 +51,14 @@ class Adjustment:
     free_landmarks: Array = field(default_factory=lambda: np.zeros(0, int))
     free_geometry: Collection[str] = ()
     doubt: Mapping[str, float] = field(default_factory=GEOMETRY_DOUBT.copy)  # by kind
+    ties: Array = field(default_factory=lambda: np.zeros((0, 2), int))  # pairs of free landmarks that are one
 
-    def solve(self) -> None:
-        for _ in range(MOST_ITERATIONS):
+    def solve(self, iterations: int = MOST_ITERATIONS, settled: float = SETTLED) -> None:
+        order = self._order()
+        for _ in range(iterations):
             residuals, jacobian, weights = self.linearised()
-            transposed = weighted(jacobian, weights)
-            step = -factorised(transposed @ jacobian, 'COLAMD').solve(transposed @ residuals)
+            step = -NormalEquations(jacobian, weights, order).solve(residuals)
+            step /= max(abs(step[2 : self.poses.size : 3]).max() / LARGEST_TURN, abs(step).max() / LARGEST_STEP, 1.0)
             poses, landmarks, geometry = np.split(step, np.cumsum([self.poses.size, 2 * len(self.free_landmarks)]))
             self.poses = self.poses + poses.reshape(-1, 3)
             self.landmarks = self.landmarks.copy()
@@ -67,21 +66,25 @@ class Adjustment:
             values = self.geometry.values
             moved = {name: values[name] + float(change) for name, change in zip(self.free_geometry, geometry)}
             self.geometry = self.geometry.with_values(moved)
-            if max(np.percentile(abs(poses), 95), abs(step[self.poses.size :]).max(initial=0.0)) < SETTLED:
+            if max(np.percentile(abs(poses), 95), abs(step[self.poses.size :]).max(initial=0.0)) < settled:
                 break
 
     def covariances(self) -> tuple[Array, dict[str, float]]:
         """Of each free landmark (2 × 2), and the standard deviation of each free geometry value."""
-        _, jacobian, weights = self.linearised()
-        factors, size = factorised(weighted(jacobian, weights) @ jacobian, 'COLAMD'), jacobian.shape[1]
-        rows = []
-        for first in range(self.poses.size, size, 64):
-            units = np.eye(size, min(64, size - first), -first)
-            rows.append(factors.solve(units)[self.poses.size :].T.copy())
-        marginal = np.vstack(rows) if rows else np.zeros((0, 0))
-        count = len(self.free_landmarks)
-        blocks = np.reshape([marginal[2 * i : 2 * i + 2, 2 * i : 2 * i + 2] for i in range(count)], (-1, 2, 2))
-        return blocks, dict(zip(self.free_geometry, np.sqrt(abs(marginal.diagonal()[2 * count :])).tolist()))
+        equations, first, count = self._equations(), self.poses.size, len(self.free_landmarks)
+        exact = np.arange(first + 2 * count * (count > EXACT_LANDMARKS), first + 2 * count + len(self.free_geometry))
+        marginal = equations.inverse_columns(exact)[exact] if len(exact) else np.zeros((0, 0))
+        stds = np.sqrt(abs(marginal.diagonal()[len(exact) - len(self.free_geometry) :]))
+        if count > EXACT_LANDMARKS:
+            draws = equations.draws(DRAWS, first)[: 2 * count].reshape(count, 2, DRAWS)
+            blocks = draws @ draws.transpose(0, 2, 1) / DRAWS
+        else:
+            blocks = np.reshape([marginal[2 * i : 2 * i + 2, 2 * i : 2 * i + 2] for i in range(count)], (-1, 2, 2))
+        return blocks, dict(zip(self.free_geometry, stds.tolist()))
+
+    def landmark_draws(self, count: int) -> Array:
+        """Errors that the free landmarks may have: for each, two rows of `count` draws."""
+        return self._equations().draws(count, self.poses.size)[: 2 * len(self.free_landmarks)].reshape(-1, 2, count)
 
     def misfit(self) -> float:
         """χ², in which an outlier counts for no more than OUTLIER."""
@@ -95,13 +98,15 @@ class Adjustment:
     def variances(self, legs: Array, noise: Noise) -> Array:
         seen = np.tile([noise.range_std**2, noise.bearing_std**2], np.count_nonzero(self.labels >= 0))
         doubts = [self.doubt[kind_of(name)] for name in self.geometry.values]
-        return np.concatenate([legs.ravel(), seen, np.square(self.start_std), np.square(doubts)])
+        return np.concatenate(
+            [legs.ravel(), seen, np.square(self.start_std), np.square(doubts), np.full(self.ties.size, TIE_STD**2)]
+        )
 
     def linearised(self) -> tuple[Array, Any, Array]:
         """The residuals, their Jacobian, and their weights, with outliers weighed down."""
         entries: list[tuple[Any, Any, Any]] = []
         parts, first_row = [], 0
-        for add_part in (self._legs, self._detections, self._priors):
+        for add_part in (self._legs, self._detections, self._priors, self._ties):
             parts.append(add_part(entries, first_row))
             first_row += parts[-1].size
         rows, columns, values = (
@@ -123,6 +128,22 @@ class Adjustment:
             span *= OUTLIER / np.maximum((span * part**2).sum(axis=1, keepdims=True), OUTLIER)
             first_row += part.size
         return residuals, jacobian, weights
+
+    def _equations(self) -> NormalEquations:
+        return NormalEquations(*self.linearised()[1:], self._order())
+
+    def _order(self) -> Array:
+        poses, node = len(self.poses), np.full(len(self.landmarks) + 1, -1)
+        node[self.free_landmarks] = poses + np.arange(len(self.free_landmarks))
+        looks, chain = np.array([self.keyframes.frames, node[self.labels]]), np.arange(poses - 1) + [[0], [1]]
+        links = np.hstack([chain, looks[:, looks[1] >= 0], node[self.ties].T])
+        return elimination_order(poses, len(self.free_landmarks), links, len(self.free_geometry))
+
+    def _ties(self, entries: list, first_row: int) -> Array:
+        rows = first_row + np.arange(self.ties.size)
+        for marks, sign in zip(self.ties.T, (1.0, -1.0)):
+            entries.append((rows, self.poses.size + (2 * marks[:, None] + [0, 1]).ravel(), sign))
+        return self.landmarks[self.ties[:, 0]] - self.landmarks[self.ties[:, 1]]
 
     def _column(self, name: str) -> int:
         return self.poses.size + self.landmarks.size + list(self.geometry.values).index(name)

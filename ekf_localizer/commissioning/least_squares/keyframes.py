@@ -24,6 +24,7 @@ MOST_KEYFRAMES = 20_000
 SAME_SCAN = 0.005  # s; some detectors send a frame in parts
 SHORTEST_LEG, TURN_TIME = 0.02, 0.3  # s between two LiDARs' keyframes, and for which one waits for another's turn
 MOST_A_KEYFRAME = 30  # detections, the nearest
+AT_REST = 0.002  # m and rad in a leg
 FEWEST_DETECTIONS = 50
 SHORTEST_DRIVE = 1.0  # m
 
@@ -61,6 +62,19 @@ class Keyframes:
 
     def __len__(self) -> int:
         return len(self.times)
+
+    def head(self, count: int) -> Keyframes:
+        """The beginning of the drive, up to so many keyframes in which the vehicle moves among landmarks."""
+        is_telling = (abs(self.legs(self.first_guess)).sum(axis=1) > AT_REST) & (np.diff(self.starts)[1:] > 0)
+        end, other = int(np.searchsorted(is_telling.cumsum(), count)) + 2, copy.copy(self)
+        if end >= len(self):
+            return self
+        other.times, other.lidar_of, other.starts = self.times[:end], self.lidar_of[:end], self.starts[: end + 1]
+        other.frames, other.ranges, other.bearings = (
+            one[: other.starts[-1]] for one in (self.frames, self.ranges, self.bearings)
+        )
+        other._scans = {frame: scan for frame, scan in self._scans.items() if frame < end}
+        return other
 
     def with_reversed_sweep(self, lidar: int) -> Keyframes | None:
         """The same detections, if that LiDAR's beams were measured in the other order. None if that cannot be."""

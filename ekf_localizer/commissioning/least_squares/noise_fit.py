@@ -11,7 +11,8 @@ import dataclasses
 import numpy as np
 from scipy.optimize import minimize
 
-from ekf_localizer.commissioning.least_squares.adjustment import Adjustment, factorised, weighted
+from ekf_localizer.commissioning.least_squares.adjustment import Adjustment
+from ekf_localizer.commissioning.least_squares.normal_equations import factorised, weighted
 from ekf_localizer.commissioning.least_squares.vehicle_model import Noise
 from ekf_localizer.estimation.geometry import Array
 
@@ -22,12 +23,14 @@ FITTED = ('speed_std', 'position_drift', 'yaw_drift', 'turn_drift', 'range_std',
 SEARCH_START = Noise(0.02, 0.0, 0.01, 0.0, 0.005, 0.02, 0.01, 0.002)  # at least: a tiny value has no slope to follow
 
 
-def fit_noise(adjustment: Adjustment) -> Noise:
+def fit_noise(adjustment: Adjustment, most_keyframes: int = 6000) -> Noise:
     """Sample noise and drift add up to one variance a second, which is all that a drive can tell.
 
     So the drifts are fitted alone, and the yaw rate's measured white noise is taken out of its drift afterwards.
     """
-    held = dataclasses.replace(adjustment, free_landmarks=np.zeros(0, int), free_geometry=())
+    keyframes = adjustment.keyframes.head(most_keyframes)
+    held = dataclasses.replace(adjustment, keyframes=keyframes, free_landmarks=np.zeros(0, int), free_geometry=())
+    held.poses, held.labels = held.poses[: len(keyframes)], held.labels[: len(keyframes.frames)]
     residuals, jacobian, weights = held.linearised()
     odometry = held.keyframes.odometry
     exposure = held.keyframes.exposure(held.geometry)
@@ -40,7 +43,7 @@ def fit_noise(adjustment: Adjustment) -> Noise:
         noise = noise_of(logarithms)
         variances = held.variances(exposure.variances(noise), noise)
         transposed = weighted(jacobian, trust / variances)
-        factors, gradient = factorised(transposed @ jacobian, 'NATURAL'), transposed @ residuals
+        factors, gradient = factorised(transposed @ jacobian), transposed @ residuals
         misfit = (trust * residuals**2 / variances).sum() - gradient @ factors.solve(gradient)
         return float(misfit + np.log(abs(factors.U.diagonal())).sum() + np.log(variances).sum()) / len(residuals)
 

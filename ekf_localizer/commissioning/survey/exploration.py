@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -26,6 +27,7 @@ IN_SIGHT = 1.0  # s for which a landmark is followed without question
 SMALLEST_SPACING = 0.35  # m
 CLOSURE_PERIOD = 2.0  # s
 NEWEST = 8  # landmarks that are tried for a closure
+MOST_ACTIVE = 64  # landmarks in the filter; those longest unseen are let go
 FLEETING_LOOKS = 3
 FLEETING_TIME = 10.0  # s after which a landmark with so few looks is forgotten
 
@@ -53,9 +55,10 @@ class Explorer:
         self._initiator = Initiator()
         self._marks: list[_Mark] = []
         self._successors: list[int] = []  # by name: the name that it was merged into, or its own
+        self._retired: dict[int, complex] = {}  # places, by name
         self._density = local_density(np.zeros((0, 2)))
 
-    def run(self) -> FirstMap:
+    def run(self, note_share: Callable[[float], None]) -> FirstMap:
         keyframes, mapper, times = self._keyframes, self._mapper, self._keyframes.times.tolist()
         legs, variances = keyframes.legs(self._geometry), keyframes.leg_variances(self._geometry, self._noise)
         poses, names, closed = np.zeros((len(times), 3)), np.full(len(keyframes.frames), -1), 0.0
@@ -71,11 +74,15 @@ class Explorer:
             if len(self._marks) > known or time - closed > CLOSURE_PERIOD:
                 self._tidy(time)
                 closed = time
+                note_share(frame / len(times))
             poses[frame] = mapper.x[:3]
         self._tidy(math.inf)
-        indices = {mark.name: index for index, mark in enumerate(self._marks)}
+        places = self._retired | {mark.name: place for mark, place in zip(self._marks, mapper.landmarks.tolist())}
+        indices = {name: index for index, name in enumerate(sorted(places))}
         labels = np.array([*(indices.get(self._final(name), -1) for name in range(len(self._successors))), -1])[names]
-        return FirstMap(poses, np.column_stack([mapper.landmarks.real, mapper.landmarks.imag]), labels)
+        return FirstMap(
+            poses, np.reshape([(places[name].real, places[name].imag) for name in indices], (-1, 2)), labels
+        )
 
     def _observe(self, time: float, detections: list[tuple[float, float]]) -> list[tuple[int, int]]:
         mapper, z = self._mapper, np.array(detections)
@@ -94,7 +101,7 @@ class Explorer:
             self._marks.append(_Mark(len(self._successors), time))
             self._marks[-1].companions.update(names.values())
             self._successors.append(len(self._successors))
-        if len(self._marks) > limits.SURVEYED_LANDMARKS:
+        if len(self._marks) + len(self._retired) > limits.SURVEYED_LANDMARKS:
             raise UserError(
                 f'the drive shows more than the limit of {limits.SURVEYED_LANDMARKS:,} landmarks. Tighten the detector '
                 'parameters, or survey the site in parts and join them with --map.'
@@ -127,7 +134,7 @@ class Explorer:
         return {index: int(near[best[index]]) for index in is_matched.nonzero()[0].tolist()}, ~is_close.any(axis=0)
 
     def _tidy(self, now: float) -> None:
-        """Close loops, and forget what was seen only in passing."""
+        """Close loops, forget what was seen only in passing, and let go of the oldest."""
         mapper, marks = self._mapper, self._marks
         gone = {
             index for index, mark in enumerate(marks) if mark.looks < FLEETING_LOOKS and now - mark.seen > FLEETING_TIME
@@ -147,6 +154,12 @@ class Explorer:
             for new, old in twins:
                 self._merge(marks[new], marks[old])
                 gone = (gone | {new}) - {old}
+        if len(marks) - len(gone) > MOST_ACTIVE:
+            by_age = sorted(set(range(len(marks))) - gone, key=lambda index: marks[index].seen)
+            for index in by_age[:-MOST_ACTIVE]:
+                if now - marks[index].seen > IN_SIGHT:
+                    self._retired[marks[index].name] = complex(mapper.landmarks[index])
+                    gone.add(index)
         if gone:
             kept = [index for index in range(len(marks)) if index not in gone]
             mapper.keep(np.array(kept, int))

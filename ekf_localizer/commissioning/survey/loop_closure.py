@@ -13,8 +13,7 @@ from ekf_localizer.estimation.geometry import Array
 GATE = 16.0
 SLACK = 0.1  # m between two mappings of one landmark, beyond the filter's own doubt
 MOST_PAIRS = 60
-CONVINCING = math.log(20.0)  # against chance
-CLEAR_LEAD = math.log(20.0)
+CONVINCING = math.log(20.0)  # against chance, and against any rival
 
 
 def find_twins(mapper: MappingFilter, newer: Array, may_pair: Array, density: float) -> list[tuple[int, int]]:
@@ -30,7 +29,7 @@ def find_twins(mapper: MappingFilter, newer: Array, may_pair: Array, density: fl
 
     gaps = mapper.x[first] - mapper.x[second]
     spreads = block(first, first) + block(second, second) - block(first, second) - block(second, first)
-    nis, gains = _gains(gaps, spreads + SLACK**2 * np.eye(2), density)
+    nis, gains = pair_gains(gaps, spreads + SLACK**2 * np.eye(2), density)
     chosen = np.argsort(-gains)
     chosen = chosen[nis[chosen] < GATE][:MOST_PAIRS]
     if not len(chosen):
@@ -39,17 +38,30 @@ def find_twins(mapper: MappingFilter, newer: Array, may_pair: Array, density: fl
     pairs = np.column_stack([newer[rows[chosen]], older[chosen]])
     cross = mapper.P[first[chosen].ravel()] - mapper.P[second[chosen].ravel()]
     joint = cross[:, first[chosen].ravel()] - cross[:, second[chosen].ravel()] + SLACK**2 * np.eye(2 * len(pairs))
-    options = sorted(
-        (_grow(seed, pairs, gaps[chosen], joint, density) for seed in range(len(pairs))), key=lambda one: -one[0]
-    )
-    score, best = options[0]
-    rival = max((other_score for other_score, other in options if not other & best), default=-math.inf)
-    return (
-        [tuple(pairs[index].tolist()) for index in sorted(best)] if score > max(CONVINCING, rival + CLEAR_LEAD) else []
-    )
+    score, lead, taken = best_pairing(pairs, gaps[chosen], joint, density)
+    return [tuple(pair) for pair in pairs[taken].tolist()] if min(score, lead) > CONVINCING else []
 
 
-def _gains(gaps: Array, spreads: Array, density: float) -> tuple[Array, Array]:
+def best_pairing(pairs: Array, gaps: Array, joint: Array, density: float) -> tuple[float, float, list[int]]:
+    """The log-odds of the best set of pairs against chance and against the best other set, and its rows."""
+    options: list[tuple[float, set[int]]] = []
+    for seed in range(len(pairs)):
+        if not any(seed in taken for _, taken in options):
+            options.append(_grow(seed, pairs, gaps, joint, density))
+    score, best = max(options, key=lambda one: one[0])
+    # Where a landmark was mapped three times, two sets that share the newer ones are both right.
+    rivals = (
+        other_score for other_score, other in options if not other & best and not _agree(pairs, gaps, best, other)
+    )
+    return score, score - max(rivals, default=-math.inf), sorted(best)
+
+
+def _agree(pairs: Array, gaps: Array, first: set[int], second: set[int]) -> bool:
+    """Whether two sets of pairs ask for the same correction."""
+    return any(pairs[a, 0] == pairs[b, 0] and math.dist(gaps[a], gaps[b]) < SLACK for a in first for b in second)
+
+
+def pair_gains(gaps: Array, spreads: Array, density: float) -> tuple[Array, Array]:
     """yᵀS⁻¹y, and the log-likelihood ratio against another landmark lying there by chance."""
     inverse, determinant = kalman.inverted(spreads)
     nis = np.einsum('pi,pij,pj->p', gaps, inverse, gaps)
@@ -61,7 +73,9 @@ def _grow(seed: int, pairs: Array, gaps: Array, joint: Array, density: float) ->
     coordinates = np.arange(2 * len(pairs)).reshape(-1, 2)
     while is_open.any():
         options = is_open.nonzero()[0] if taken else np.array([seed])
-        nis, gains = _gains(gaps[options], joint[coordinates[options, :, None], coordinates[options, None, :]], density)
+        nis, gains = pair_gains(
+            gaps[options], joint[coordinates[options, :, None], coordinates[options, None, :]], density
+        )
         best = gains.argmax()
         if taken and (gains[best] < 0 or nis[best] > GATE):
             break

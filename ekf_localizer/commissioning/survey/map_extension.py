@@ -98,11 +98,5 @@ def _vanished(fit: Adjustment, old: LandmarkMap, found: set[int]) -> list[int]:
     around = (
         old.near(place.real, place.imag, viewpoints.usual_range) or () for place in viewpoints.places[::10].tolist()
     )
-    vanished = []
-    for index in sorted(set[int]().union(*around) - found):
-        place = complex(*old.points[index])
-        if (
-            viewpoints.facing(place) & (abs(viewpoints.places - place) < viewpoints.usual_range)
-        ).sum() >= SCANS_TO_MISS:
-            vanished.append(index)
-    return vanished
+    unfound = sorted(set[int]().union(*around) - found)
+    return [index for index in unfound if len(viewpoints.facing(complex(*old.points[index]))) >= SCANS_TO_MISS]

@@ -55,16 +55,8 @@ class MappingFilter:
 
     def expected(self, marks: Array) -> tuple[Array, Array, Array]:
         """For each of these landmarks: range and bearing, their Jacobian, and the five states that it is for."""
-        sight, arm = self.landmarks[marks] - self.sensor, self.arm
-        distance = np.maximum(abs(sight), 1e-3)
-        gradients = np.column_stack([sight / distance, 1j * sight / distance**2])
-        H = np.empty((len(marks), 2, 5))
-        H[..., 3], H[..., 4] = gradients.real, gradients.imag
-        H[..., :2] = -H[..., 3:]
-        H[..., 2] = gradients.real * arm.imag - gradients.imag * arm.real - (0, 1)
-        states = np.empty((len(marks), 5), int)
-        states[:, :3], states[:, 3:] = (0, 1, 2), states_of(marks)
-        return np.column_stack([distance, np.angle(sight) - self.x[2]]), H, states
+        sight = self.landmarks[marks] - self.sensor
+        return np.column_stack([abs(sight), np.angle(sight) - self.x[2]]), *sight_jacobians(sight, self.arm, marks)
 
     def fits(self, detections: Array, marks: Array) -> tuple[Array, Array]:
         """yᵀS⁻¹y for each landmark and detection, and det S for each landmark."""
@@ -113,6 +105,19 @@ class MappingFilter:
         whitened = whitening @ cross
         self.x += (whitening @ y) @ whitened
         self.P -= whitened.T @ whitened
+
+
+def sight_jacobians(sight: Array, arm: Array | complex, marks: Array) -> tuple[Array, Array]:
+    """Of range and bearing, and the five states that they are for. `sight` and `arm` are in the map's axes."""
+    distance = np.maximum(abs(sight), 1e-3)
+    gradients = np.stack([sight / distance, 1j * sight / distance**2], axis=-1)
+    H = np.empty((*marks.shape, 2, 5))
+    H[..., 3], H[..., 4] = gradients.real, gradients.imag
+    H[..., :2] = -H[..., 3:]
+    H[..., 2] = gradients.real * arm.imag - gradients.imag * arm.real - (0, 1)
+    states = np.empty((*marks.shape, 5), int)
+    states[..., :3], states[..., 3:] = (0, 1, 2), states_of(marks)
+    return H, states
 
 
 def states_of(marks: Array) -> Array:

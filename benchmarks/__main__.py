@@ -3,9 +3,9 @@ import sys
 
 os.environ.setdefault('OPENBLAS_NUM_THREADS', '1')
 
-from benchmarks import endurance, engines, nodes, processes, recovery, trials
+from benchmarks import endurance, engines, nodes, processes, recovery, sites, trials
 
-MODULES = engines, processes, nodes, recovery, trials, endurance
+MODULES = engines, processes, nodes, recovery, trials, sites, endurance
 BENCHMARKS = {benchmark.__name__: benchmark for module in MODULES for benchmark in module.BENCHMARKS}
 
 names = sys.argv[1:] or list(BENCHMARKS)

@@ -16,12 +16,13 @@ from ekf_localizer.commissioning.calibration.calibration import STAGES, Calibrat
 from ekf_localizer.commissioning.drive import HeardLidar
 from ekf_localizer.commissioning.least_squares import observability
 from ekf_localizer.commissioning.least_squares.vehicle_model import kind_of
-from ekf_localizer.estimation.geometry import Array, wrap
+from ekf_localizer.estimation.geometry import wrap
 from ekf_localizer.localization.landmarks.map_file import read_map
 from ekf_localizer.recordings.bag import Bag
 from ekf_localizer.recordings.drives import read_drives
 from ekf_localizer.recordings.progress import stages
-from ekf_localizer.results.truth import pose_errors, read_pose_truth
+from ekf_localizer.results.reference import Reference
+from ekf_localizer.results.truth import pose_errors
 from ekf_localizer.settings import schema
 from ekf_localizer.settings.localizer import LocalizerSettings
 from ekf_localizer.settings.parameter_file import parameter_file_text
@@ -35,12 +36,12 @@ def run(options: Namespace) -> None:
     map_path = common.map_path(options, settings)
     landmarks, settings = read_map(map_path), schema.updated(settings, {'map_file': str(map_path.absolute())})
     with Bag(options.recording) as bag, common.results(options, [PARAMETERS], [map_path]) as folder:
-        truth = read_pose_truth(options.truth, bag) if options.truth else None
+        reference = common.reference(options, bag)
         recording = read_drives(bag, settings, common.remaps(options), common.truth_topics(options))
         with stages(STAGES) as progress:
             result = calibrate(recording.longest, settings, recording.lidars, landmarks, progress)
         (folder / PARAMETERS).write_text(parameter_file_text(result.settings), encoding='utf-8')
-        summary = _summary(result, truth)
+        summary = _summary(result, reference)
         summary['inputs'] = {report.subject: report.figures for report in recording.inputs}
         summary['warnings'] += _mount_warnings(recording.lidars.values(), result.settings)
         summary['warnings'] += common.warnings_of(recording.inputs, bag)
@@ -63,7 +64,7 @@ def _mount_warnings(lidars: Iterable[HeardLidar], settings: LocalizerSettings) -
                 )
 
 
-def _summary(result: Calibration, truth: Array | None) -> dict[str, Any]:
+def _summary(result: Calibration, reference: Reference | None) -> dict[str, Any]:
     old, new = schema.values_of(result.given), schema.values_of(result.given if result.objection else result.settings)
     stds = {result.parameters[name]: std for name, std in result.stds.items()}
     undetermined = {
@@ -73,11 +74,12 @@ def _summary(result: Calibration, truth: Array | None) -> dict[str, Any]:
     }
     start, end = result.held_out
     before, after = (trial.figures(start, end) for trial in (result.before, result.after))
-    if truth is not None:
+    warnings: list[str] = []
+    if reference:
         for figures, trial in ((before, result.before), (after, result.after)):
+            truth, _, _, warnings = reference.compare(trial.poses)
             errors = pose_errors(trial.poses, truth[(truth[:, 0] >= start) & (truth[:, 0] < end)])
             figures |= errors.summary() if errors else {}
-    warnings = []
     for advice in dict.fromkeys(undetermined.values()):
         names = ', '.join(name for name in undetermined if undetermined[name] == advice)
         warnings.append(f'The drive cannot determine {names}: left as given. {advice}')

@@ -4,20 +4,24 @@ from __future__ import annotations
 
 import sys
 from argparse import Namespace
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from contextlib import AbstractContextManager
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 from ekf_localizer.errors import UserError
 from ekf_localizer.files.results import result_folder, write_json
-from ekf_localizer.health.findings import OK, Report
+from ekf_localizer.health.findings import OK, Report, Spot
 from ekf_localizer.recordings.bag import Bag
+from ekf_localizer.results.reference import Reference
+from ekf_localizer.results.truth import read_pose_truth
 from ekf_localizer.settings import schema
 from ekf_localizer.settings.localizer import LocalizerSettings
 from ekf_localizer.settings.parameter_file import NODE_NAMES, Settings, applied, located, read_parameters
 
 SUMMARY, REPORT = 'summary.json', 'report.html'
+LONGEST_ARM = 100.0  # m
+Warnings: TypeAlias = dict[str, Sequence[Spot]]  # each text, with the times and places that it is about
 
 
 def load_settings(defaults: Settings, options: Namespace) -> Settings:
@@ -60,9 +64,22 @@ def results(options: Namespace, names: list[str], more_inputs: Iterable[Path]) -
     return result_folder(options.out, [*names, SUMMARY, REPORT], inputs)
 
 
-def warnings_of(reports: Iterable[Report], bag: Bag | None = None) -> list[str]:
-    found = (f'{report.subject}: {text}' for report in reports for level, text in report.findings if level > OK)
-    return [*(bag.warnings if bag else ()), *found]
+def reference(options: Namespace, bag: Bag) -> Reference | None:
+    if not options.truth:
+        if options.align or options.truth_offset:
+            raise UserError('--align and --truth-offset describe a truth. Give it with --truth.')
+        return None
+    offset = complex(*options.truth_offset or ())
+    if not abs(offset) < LONGEST_ARM:
+        raise UserError(f'--truth-offset is in metres, and must lie within {LONGEST_ARM:g} m of base_link.')
+    return Reference(read_pose_truth(options.truth, bag), offset, options.align)
+
+
+def warnings_of(reports: Iterable[Report], bag: Bag | None = None) -> Warnings:
+    found = ((report.subject, finding) for report in reports for finding in report.findings if finding.level > OK)
+    return dict.fromkeys(bag.warnings if bag else (), ()) | {
+        f'{subject}: {one.text}': one.spots for subject, one in found
+    }
 
 
 def conclude(folder: Path, options: Namespace, summary: dict[str, Any]) -> None:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from argparse import Namespace
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -21,11 +22,15 @@ from ekf_localizer.recordings.bag import Bag
 from ekf_localizer.recordings.drives import Recording, read_drives
 from ekf_localizer.recordings.replay import replay
 from ekf_localizer.results.pose_files import PoseWriter, read_poses
-from ekf_localizer.results.truth import NO_SHARED_TIMES, pose_errors, read_pose_truth
+from ekf_localizer.results.scene_log import SceneLog
 from ekf_localizer.settings.localizer import LocalizerSettings
 
 POSES, TRAJECTORY, SMOOTHED = 'poses.csv', 'trajectory.tum', 'smoothed.csv'
 SUSPICIOUS_RMSE = 1.0  # m
+FAR_FROM_THE_TRUTH = (
+    'The landmarks confirm a pose far from the truth. Is the truth in the frame of this map (see --align), and of '
+    'base_link (see --truth-offset)?'
+)
 
 
 def run(options: Namespace) -> None:
@@ -33,39 +38,54 @@ def run(options: Namespace) -> None:
     map_path = common.map_path(options, settings)
     landmarks, remaps, excluded = read_map(map_path), common.remaps(options), common.truth_topics(options)
     with Bag(options.recording) as bag, common.results(options, [POSES, TRAJECTORY, SMOOTHED], [map_path]) as folder:
-        truth = read_pose_truth(options.truth, bag) if options.truth else None
-        log = InnovationLog()
+        reference, log, scenes = common.reference(options, bag), InnovationLog(), SceneLog()
         with PoseWriter(folder / POSES, folder / TRAJECTORY) as writer:
-            pipeline = LocalizerPipeline(settings, landmarks, writer.write, None if options.no_report else log.add)
+            if options.no_report:
+                pipeline = LocalizerPipeline(settings, landmarks, writer.write)
+            else:
+                pipeline = LocalizerPipeline(
+                    settings, landmarks, _both(writer.write, scenes.add), _both(log.add, scenes.note_scan)
+                )
             topics = replay(bag, pipeline.intake, remaps, NEEDED_ROLES, excluded)
             pipeline.finish()
-        summary = _summary(pipeline, bag, topics, writer.counts)
+        summary, warnings = _summary(pipeline, bag, topics, writer.counts)
 
         if options.smooth:
             _write_smoothed(folder / SMOOTHED, read_drives(bag, settings, remaps, excluded), settings, landmarks)
-        is_read_back = truth is not None or not options.no_report
+        is_read_back = reference is not None or not options.no_report
         poses = {
             name: read_poses(folder / name) for name in (POSES, SMOOTHED) if is_read_back and (folder / name).exists()
         }
-        errors = {name: pose_errors(rows, truth) for name, rows in poses.items() if truth is not None}
-        for name, prefix in ((POSES, ''), (SMOOTHED, 'smoothed_')):
-            if found := errors.get(name):
-                summary |= {prefix + key: value for key, value in found.summary().items()}
-        if truth is not None and not errors[POSES]:
-            summary['warnings'].append(NO_SHARED_TIMES)
-        if summary.get('rmse', 0.0) > SUSPICIOUS_RMSE and summary['status_shares'][TRACKING] > 0.7:
-            summary['warnings'].append(
-                'The landmarks confirm a pose far from the truth. Is the truth in the frame of this map?'
-            )
+        truth = errors = None
+        if reference:
+            truth, errors, figures, remarks = reference.compare(poses[POSES])
+            summary |= figures
+            summary['warnings'] += remarks
+            if SMOOTHED in poses:
+                summary |= {
+                    f'smoothed_{key}': value for key, value in reference.compare(poses[SMOOTHED]).figures.items()
+                }
+            if not remarks and summary['rmse'] > SUSPICIOUS_RMSE and summary['status_shares'][TRACKING] > 0.7:
+                summary['warnings'].append(FAR_FROM_THE_TRUTH)
         summary['verdict'] = _verdict(summary, pipeline)
 
         if not options.no_report:
             from ekf_localizer.reports.localization import LocalizationRun, localization_page
 
-            shown = LocalizationRun(landmarks, poses[POSES], poses.get(SMOOTHED), log.table(), truth, errors.get(POSES))
-            page = localization_page(bag.path, summary, shown)
+            shown = LocalizationRun(
+                landmarks, poses[POSES], poses.get(SMOOTHED), log.table(), scenes.scenes, truth, errors
+            )
+            page = localization_page(bag.path, summary, shown, warnings)
             (folder / common.REPORT).write_text(page, encoding='utf-8')
         common.conclude(folder, options, summary)
+
+
+def _both(first: Callable[[Any], None], second: Callable[[Any], None]) -> Callable[[Any], None]:
+    def tell(value: Any) -> None:
+        first(value)
+        second(value)
+
+    return tell
 
 
 def _write_smoothed(path: Path, recording: Recording, settings: LocalizerSettings, landmarks: LandmarkMap) -> None:
@@ -75,7 +95,9 @@ def _write_smoothed(path: Path, recording: Recording, settings: LocalizerSetting
                 writer.write(time_base.restamped(estimate))
 
 
-def _summary(pipeline: LocalizerPipeline, bag: Bag, topics: dict[str, str], rows: dict[str, int]) -> dict[str, Any]:
+def _summary(
+    pipeline: LocalizerPipeline, bag: Bag, topics: dict[str, str], rows: dict[str, int]
+) -> tuple[dict[str, Any], common.Warnings]:
     localizer, intake, statistics = pipeline.localizer, pipeline.intake, pipeline.localizer.statistics
     intake.refuse_without_contrast()
     total, nis = sum(rows.values()), statistics.nis_sum / statistics.fused if statistics.fused else float('nan')
@@ -87,6 +109,7 @@ def _summary(pipeline: LocalizerPipeline, bag: Bag, topics: dict[str, str], rows
     if final_status in (LOST, INITIALIZING) or not rows[TRACKING]:
         findings.append(status_finding(final_status, localizer, intake, is_silent=False))
     inputs = list(final_input_reports(intake, topics))
+    warnings = common.warnings_of([*inputs, Report('localizer', findings, {})], bag)
     return {
         'verdict': '',
         'detections': statistics.detections,
@@ -102,8 +125,8 @@ def _summary(pipeline: LocalizerPipeline, bag: Bag, topics: dict[str, str], rows
         'landmark_uses': {localizer.landmarks.ids[index]: count for index, count in sorted(statistics.uses.items())},
         'disagreeing_landmarks': localizer.missing_landmarks,
         'inputs': {report.subject: report.figures for report in inputs},
-        'warnings': common.warnings_of([*inputs, Report('localizer', findings, {})], bag),
-    }
+        'warnings': list(warnings),
+    }, warnings
 
 
 def _verdict(summary: dict[str, Any], pipeline: LocalizerPipeline) -> str:

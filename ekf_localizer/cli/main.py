@@ -35,6 +35,9 @@ def build_parser() -> argparse.ArgumentParser:
         add('--set', action='append', default=[], metavar='NAME=VALUE', help='one parameter; repeatable')
         add('--remap', action='append', default=[], metavar='INPUT:=TOPIC', help='as in ROS; no topic turns it off')
         add('--truth', metavar='FILE_OR_TOPIC', help='a reference to measure errors against')
+        if name != 'track':
+            add('--align', action='store_true', help='first lay the truth on the path, by one shift and turn')
+            add('--truth-offset', type=float, nargs=2, metavar=('X', 'Y'), help="the truth's point, from base_link (m)")
         add('--no-report', action='store_true', help='skip report.html')
         if name == 'localize':
             add('--smooth', action='store_true', help='also write smoothed.csv')

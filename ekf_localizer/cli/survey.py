@@ -4,88 +4,131 @@ from __future__ import annotations
 
 import math
 from argparse import Namespace
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
 
 from ekf_localizer.cli import common
-from ekf_localizer.commissioning.survey.coverage import Coverage, coverage
+from ekf_localizer.commissioning.survey.coverage import PERIOD, Coverage, coverage
+from ekf_localizer.commissioning.survey.doubts import DISPUTED, LOOSE, MAPPED_TWICE, STRAINED
 from ekf_localizer.commissioning.survey.survey import STAGES, Survey, survey
+from ekf_localizer.health.findings import Spot
 from ekf_localizer.localization.landmarks.landmark_map import LandmarkMap
 from ekf_localizer.localization.landmarks.map_file import read_map
 from ekf_localizer.recordings.bag import Bag
 from ekf_localizer.recordings.drives import read_drives
 from ekf_localizer.recordings.progress import stages
 from ekf_localizer.results.surveyed_map import MOVED, NEW, VANISHED, SurveyedLandmark, surveyed_landmarks, write_map
-from ekf_localizer.results.truth import NO_SHARED_TIMES, pose_errors, read_pose_truth
 from ekf_localizer.settings.localizer import LocalizerSettings
 
 LANDMARKS = 'landmarks.csv'
 POOR_SHARE = 0.6  # of the detections
 NOTICEABLE_SHARE = 0.1  # of the drive
+MOST_NAMED = 10
+CAUSES = {
+    MAPPED_TWICE: 'may be mapped twice, as a loop is not closed beyond doubt',
+    LOOSE: 'are not tied to their neighbours',
+    DISPUTED: 'could lie elsewhere, as another map explains the drive nearly as well',
+    STRAINED: 'do not fit their own detections, so the map may be folded there',
+}
+REMEDY = 'slowly and with several landmarks in view, or add landmarks there'
 
 
 def run(options: Namespace) -> None:
     settings = common.load_settings(LocalizerSettings(), options)
     old = read_map(options.map) if options.map else None
     with Bag(options.recording) as bag, common.results(options, [LANDMARKS], [options.map] if old else []) as folder:
-        truth = read_pose_truth(options.truth, bag) if options.truth else None
+        reference = common.reference(options, bag)
         recording = read_drives(bag, settings, common.remaps(options), common.truth_topics(options))
         with stages(STAGES) as progress:
             result = survey(recording.longest, settings, old, progress)
             progress('Checking the coverage')
-            landmarks = surveyed_landmarks(result, old)
+            landmarks, ids = surveyed_landmarks(result, old)
             served = coverage(
                 result.fit, LandmarkMap([one.id for one in landmarks], np.array([one[1:3] for one in landmarks]))
             )
         write_map(folder / LANDMARKS, landmarks)
-        summary = _summary(result, landmarks, old, served)
+        warnings = dict(_doubt_warnings(result, ids)) | dict(_site_warnings(result, landmarks, served))
+        warnings |= common.warnings_of(recording.inputs, bag)
+        summary = _summary(result, landmarks, ids, old, served) | {'warnings': list(warnings)}
         summary['inputs'] = {report.subject: report.figures for report in recording.inputs}
-        summary['warnings'] += common.warnings_of(recording.inputs, bag)
-        if truth is not None:
+        if reference:
             keyframes = result.fit.keyframes
-            errors = pose_errors(np.column_stack([keyframes.odometry.epoch + keyframes.times, result.fit.poses]), truth)
-            summary |= errors.summary() if errors else {'warnings': [*summary['warnings'], NO_SHARED_TIMES]}
+            compared = reference.compare(
+                np.column_stack([keyframes.odometry.epoch + keyframes.times, result.fit.poses])
+            )
+            summary |= compared.figures
+            summary['warnings'] += compared.warnings
         if not options.no_report:
             from ekf_localizer.reports.survey import survey_page
 
             (folder / common.REPORT).write_text(
-                survey_page(bag.path, summary, result, landmarks, served), encoding='utf-8'
+                survey_page(bag.path, summary, result, landmarks, served, warnings), encoding='utf-8'
             )
         common.conclude(folder, options, summary)
 
 
+def _listed(names: list[str]) -> str:
+    return ', '.join(names[:MOST_NAMED]) + (f' and {len(names) - MOST_NAMED} more' if len(names) > MOST_NAMED else '')
+
+
+def _doubt_warnings(result: Survey, ids: list[str]) -> Iterator[tuple[str, Sequence[Spot]]]:
+    for kind, cause in CAUSES.items():
+        if found := [doubt for doubt in result.doubts if doubt.kind == kind]:
+            names = _listed([ids[mark] for doubt in found for mark in doubt.marks])
+            places = _listed(['({:.1f}, {:.1f})'.format(*result.place_of(doubt)) for doubt in found])
+            text = f'These landmarks {cause}: {names}. Drive again around {places}, {REMEDY}.'
+            yield text, [Spot(ids[doubt.marks[0]], doubt.stamp, result.place_of(doubt)) for doubt in found]
+
+
+def _site_warnings(
+    result: Survey, landmarks: list[SurveyedLandmark], served: Coverage
+) -> Iterator[tuple[str, Sequence[Spot]]]:
+    if np.mean(result.fit.labels >= 0) < POOR_SHARE:
+        yield 'Many detections belong to no landmark. Tighten the detector parameters, and check the map.', ()
+    for flags, text in (
+        (
+            served.is_sparse,
+            'Fewer than two landmarks are in view for {:.0%} of the drive. Add some where the report shows.',
+        ),
+        (
+            served.is_ambiguous,
+            'The pattern in view fits several places for {:.0%} of the drive. Space landmarks unevenly.',
+        ),
+    ):
+        if flags.mean() > NOTICEABLE_SHARE:
+            edges = np.flatnonzero(np.diff(flags, prepend=False, append=False)).reshape(-1, 2) * PERIOD
+            longest_first = sorted(edges.tolist(), key=lambda edge: edge[0] - edge[1])
+            epoch = result.fit.keyframes.odometry.epoch
+            yield (
+                text.format(flags.mean()),
+                [Spot(f'for {end - start:.0f} s', epoch + start) for start, end in longest_first],
+            )
+    for state, text in (
+        (MOVED, 'These landmarks moved, and have their new places in the map: {}.'),
+        (VANISHED, 'These were not found: {}. If they are gone, delete their rows.'),
+    ):
+        if changed := [one for one in landmarks if one.state == state]:
+            yield (
+                text.format(', '.join(one.id for one in changed)),
+                [Spot(one.id, place=(one.x, one.y)) for one in changed],
+            )
+
+
 def _summary(
-    result: Survey, landmarks: list[SurveyedLandmark], old: LandmarkMap | None, served: Coverage
+    result: Survey, landmarks: list[SurveyedLandmark], ids: list[str], old: LandmarkMap | None, served: Coverage
 ) -> dict[str, Any]:
     new, moved, vanished = ([one for one in landmarks if one.state == state] for state in (NEW, MOVED, VANISHED))
-    used, sparse, ambiguous = (
-        float(np.mean(flags)) for flags in (result.fit.labels >= 0, served.is_sparse, served.is_ambiguous)
-    )
+    used = float(np.mean(result.fit.labels >= 0))
     verdict = f'{len(landmarks)} landmarks are on the map, and they explain {used:.0%} of the detections.'
     if old:
         verdict += f' {len(new)} are new, {len(moved)} moved and {len(vanished)} vanished.'
-    if new:
+    is_sound = not result.doubts and used >= POOR_SHARE / 2
+    if not is_sound:
+        verdict = f'Do not rely on this map yet: the drive does not settle it. {verdict}'
+    elif new:
         verdict += f' The least certain is known to {max(math.sqrt(one.var_x + one.var_y) for one in new):.3f} m.'
-    warnings = []
-    if used < POOR_SHARE:
-        warnings.append('Many detections belong to no landmark. Tighten the detector parameters, and check the map.')
-    if sparse > NOTICEABLE_SHARE:
-        warnings.append(
-            f'Fewer than two landmarks are in view for {sparse:.0%} of the drive. Add some where the report shows.'
-        )
-    if ambiguous > NOTICEABLE_SHARE:
-        warnings.append(
-            f'The pattern in view fits several places for {ambiguous:.0%} of the drive. Space landmarks unevenly.'
-        )
-    if moved:
-        warnings.append(
-            f'These landmarks moved, and have their new places in the map: {", ".join(one.id for one in moved)}.'
-        )
-    if vanished:
-        warnings.append(
-            f'These were not found: {", ".join(one.id for one in vanished)}. If they are gone, delete their rows.'
-        )
     old_places = dict(zip(old.ids, old.points)) if old else {}
     return {
         'verdict': verdict,
@@ -96,7 +139,12 @@ def _summary(
         'moved': [{'id': one.id, 'distance': math.dist(old_places[one.id], (one.x, one.y))} for one in moved],
         'vanished': [one.id for one in vanished],
         'left_out': [{'x': x, 'y': y, 'reason': reason} for x, y, reason in result.left_out],
-        'sparse_share': sparse,
-        'ambiguous_share': ambiguous,
-        'warnings': warnings,
+        'sound': is_sound,
+        'unsettled': [
+            {'cause': doubt.kind, 'ids': [ids[mark] for mark in doubt.marks], 't': doubt.stamp}
+            | dict(zip('xy', result.place_of(doubt)))
+            for doubt in result.doubts
+        ],
+        'sparse_share': float(served.is_sparse.mean()),
+        'ambiguous_share': float(served.is_ambiguous.mean()),
     }

@@ -77,15 +77,15 @@ def _track_bag(options: Namespace, settings: TrackerSettings) -> None:
             )
         inputs = list(final_input_reports(pipeline.intake, topics))
         findings = [*taken.tally.findings(), *setup_findings(pipeline.intake)]
+        warnings = common.warnings_of([*inputs, Report('tracker', findings, {})], bag)
         summary = taken.summary(settings) | {
             'tracks': pipeline.tracker.identities.count,
             'frame': pipeline.intake.frame,
             'resets': pipeline.intake.clock.resets,
             'inputs': {report.subject: report.figures for report in inputs},
-            'warnings': common.warnings_of([*inputs, Report('tracker', findings, {})], bag),
         }
         errors = None if truth is None else track_errors(read_tracks(folder / TRACKS), truth)
-        _conclude(options, folder, summary, taken, truth, errors)
+        _conclude(options, folder, summary, warnings, taken, truth, errors)
 
 
 def _track_log(options: Namespace, settings: TrackerSettings) -> None:
@@ -101,7 +101,7 @@ def _track_log(options: Namespace, settings: TrackerSettings) -> None:
             for line in progress(lines, len(lines), 'Tracking'):
                 taken.take(tracker.add(line.stamp, line.sensor, line.values))
         warnings = common.warnings_of([Report('tracker', list(taken.tally.findings()), {})])
-        summary = taken.summary(settings) | {'tracks': 1, 'resets': tracker.resets, 'warnings': warnings}
+        summary = taken.summary(settings) | {'tracks': 1, 'resets': tracker.resets}
         tracks, known = read_tracks(folder / TRACKS), [index for index, line in enumerate(lines) if line.truth]
         truth = errors = None
         if options.truth:
@@ -110,18 +110,19 @@ def _track_log(options: Namespace, settings: TrackerSettings) -> None:
         elif known:
             truth = np.array([(line.stamp, 1, *line.truth) for line in lines if line.truth])
             errors = TrackErrors(truth[:, 0], tracks[known, 2:] - truth[:, 2:], {})
-        _conclude(options, folder, summary, taken, truth, errors)
+        _conclude(options, folder, summary, warnings, taken, truth, errors)
 
 
 def _conclude(
     options: Namespace,
     folder: Path,
     summary: dict[str, Any],
+    warnings: common.Warnings,
     taken: Run,
     truth: np.ndarray | None,
     errors: TrackErrors | None,
 ) -> None:
-    count = summary['tracks']
+    count, summary['warnings'] = summary['tracks'], list(warnings)
     verdict = (
         f'{count:,} track{"s" * (count != 1)} followed' if count else 'No object was seen steadily enough to track'
     )
@@ -139,6 +140,8 @@ def _conclude(
         from ekf_localizer.reports.tracking import BOX_COLUMNS, tracking_page
 
         nis = np.array(taken.nis_log).reshape(-1, 3)
-        page = tracking_page(options.recording, summary, read_tracks(folder / TRACKS, BOX_COLUMNS), nis, truth, errors)
+        page = tracking_page(
+            options.recording, summary, read_tracks(folder / TRACKS, BOX_COLUMNS), nis, truth, errors, warnings
+        )
         (folder / common.REPORT).write_text(page, encoding='utf-8')
     common.conclude(folder, options, summary)

@@ -2,15 +2,25 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+import math
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 OK, WARN, ERROR = 0, 1, 2  # as in diagnostic_msgs
 
 
+class Spot(NamedTuple):
+    """A time or a place that a finding is about."""
+
+    label: str
+    stamp: float = math.nan
+    place: tuple[float, float] | None = None
+
+
 class Finding(NamedTuple):
     level: int
     text: str
+    spots: Sequence[Spot] = ()
 
 
 class Report(NamedTuple):

@@ -6,7 +6,7 @@ import math
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from ekf_localizer.health.findings import ERROR, OK, WARN, Finding, Report
+from ekf_localizer.health.findings import ERROR, OK, WARN, Finding, Report, Spot
 from ekf_localizer.intake.clock import Clock
 from ekf_localizer.intake.inputs import GYRO, LIDAR, MOTION, RADAR, SENSOR_ROLES, Input, wrong_type
 from ekf_localizer.intake.intake import TF_MOTION, Intake
@@ -46,7 +46,8 @@ def _shared_mounts(intake: Intake) -> Iterator[Finding]:
 
 def _drop_finding(source: Input, reason: str) -> Finding:
     level = ERROR if not source.used and reason != 'second_source' else WARN
-    return Finding(level, f'{source.drops[reason]} dropped ({reason}). {source.advice[reason]}')
+    text = f'{source.drops[reason]} dropped ({reason}). {source.advice[reason]}'
+    return Finding(level, text, [Spot('the first', source.first_dropped[reason])])
 
 
 def _step_finding(clock: Clock) -> Finding:
@@ -55,6 +56,7 @@ def _step_finding(clock: Clock) -> Finding:
         WARN,
         f'The clock was stepped{times} by {clock.last_step:+.2f} s. The estimates carry on, with the new stamps. '
         'Have NTP or chrony step the clock only before the drivers start.',
+        [Spot('the step', clock.stepped_at)],
     )
 
 
@@ -67,7 +69,8 @@ def final_input_reports(intake: Intake, topics: Mapping[str, str]) -> Iterator[R
         silence = intake.clock.now - source.newest_admitted
         period = source.span / max(source.used - 1, 1)
         if max(2 * intake.settings.sensor_timeout, 20 * period) < silence < math.inf and not _may_fall_silent(source):
-            findings.append(Finding(WARN, f'Fell silent {silence:.1f} s before the end. Check its driver and cable.'))
+            text = f'Fell silent {silence:.1f} s before the end. Check its driver and cable.'
+            findings.append(Finding(WARN, text, [Spot('its last message', source.last_stamp)]))
         if period > intake.settings.sensor_timeout and source.port.role in (MOTION, GYRO):
             findings.append(Finding(WARN, f'Comes only every {period:.2f} s. Raise sensor_timeout above that.'))
         figures = _figures(source, 1 / period if period else 0.0, source.delay_sum / source.received)

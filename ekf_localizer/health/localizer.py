@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 
-from ekf_localizer.health.findings import ERROR, OK, WARN, Finding, Report
+from ekf_localizer.health.findings import ERROR, OK, WARN, Finding, Report, Spot
 from ekf_localizer.intake.inputs import GYRO, MOTION
 from ekf_localizer.intake.localizer_intake import LocalizerIntake
 from ekf_localizer.localization.localizer import Localizer
@@ -58,7 +58,11 @@ def status_finding(status: str, localizer: Localizer, intake: LocalizerIntake, i
         advice = 'the landmarks in view contradict the pose. Drive past more of them, or publish initialpose.'
     else:
         advice = 'searching the map for the pose. Drive past three or more landmarks, or publish initialpose.'
-    return Finding(ERROR if status == LOST else WARN, f'{status}: {advice}')
+    return Finding(
+        ERROR if status == LOST else WARN,
+        f'{status}: {advice}',
+        [Spot('the end', intake.clock.time_base.header_time(localizer.now))],
+    )
 
 
 def _why_dead_reckoning(intake: LocalizerIntake, is_silent: bool) -> str:
@@ -83,13 +87,14 @@ def intake_findings(intake: LocalizerIntake) -> Iterator[Finding]:
 
 def setup_findings(localizer: Localizer, intake: LocalizerIntake) -> Iterator[Finding]:
     yield from intake_findings(intake)
-    names = localizer.missing_landmarks
+    names, landmarks = localizer.missing_landmarks, localizer.landmarks
     if names:
         listed = ', '.join(names[:MOST_NAMED]) + (' and more' if len(names) > MOST_NAMED else '')
         yield Finding(
             WARN,
             f'These landmarks are not found where the map has them: {listed}. They were moved or removed; '
             '"ekf-localizer survey --map" tells which.',
+            [Spot(name, place=landmarks.points[landmarks.ids.index(name)]) for name in names[:MOST_NAMED]],
         )
 
 

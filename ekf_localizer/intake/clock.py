@@ -32,6 +32,7 @@ class Clock:
         self.now = self._first_stamp = -math.inf
         self.time_base = TimeBase()
         self.steps, self.last_step = 0, 0.0  # of the computer's clock: their number, and the last one's size
+        self.stepped_at = math.nan
         self.restarts = 0
         self.resets = 0  # those restarts that were not the mending of a false start
         self._history_length = history_length
@@ -130,7 +131,7 @@ class Clock:
 
     def _step(self, size: float) -> None:
         self.time_base.step(self.now, size)
-        self.steps, self.last_step = self.steps + 1, size
+        self.steps, self.last_step, self.stepped_at = self.steps + 1, size, self.now + self.time_base.offset
         self.watch_system_clock(self._read_offset)
 
     def _jump(self, around: float, run: list[Message]) -> None:

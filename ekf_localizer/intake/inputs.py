@@ -49,6 +49,7 @@ class Input:
         self.received = self.used = self.repeats = 0
         self.drops: Counter[str] = Counter()
         self.advice: dict[str, str] = {}
+        self.first_dropped: dict[str, float] = {}  # by reason, the stamp of the message before
         self.last_stamp = math.nan
         self.newest_admitted = -math.inf
         self.span = self.delay_sum = self.period = 0.0
@@ -67,6 +68,7 @@ class Input:
     def drop(self, why: Rejected) -> None:
         self.drops[why.reason] += 1
         self.advice[why.reason] = why.advice
+        self.first_dropped.setdefault(why.reason, self.last_stamp)
 
 
 class Message(NamedTuple):

@@ -3,21 +3,26 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ekf_localizer.estimation.geometry import CHI2_95, Array
+from ekf_localizer.health.findings import Spot
 from ekf_localizer.localization.landmarks.landmark_map import LandmarkMap
-from ekf_localizer.localization.measurements import STATUSES
+from ekf_localizer.localization.measurements import DEAD_RECKONING, STATUSES, TRACKING
 from ekf_localizer.reports import plots
+from ekf_localizer.reports.map_view import STATUS_COLOURS, MapView
 from ekf_localizer.reports.page import Page
+from ekf_localizer.results.scene_log import Scene
 from ekf_localizer.results.truth import PoseErrors
 
-STATUS_COLOURS = (plots.BLUE, plots.ORANGE, plots.RED, plots.GREY)
-ELLIPSES = 40
+SURROUNDINGS = 15.0  # m around the path, within which the map opens on landmarks too
+SHORTEST_LAPSE = 2.0  # s of dead reckoning that are listed
+LANDMARK_HEADINGS = 'Id', 'Times fused', 'Mean range error (m)', 'Mean bearing error (°)', 'Mean NIS', 'Note'
+NOT_FOUND = 'not found where it is mapped'
 FIGURES = {
     'rmse': 'Position RMSE (m)',
     'smoothed_rmse': 'Position RMSE, smoothed (m)',
@@ -41,20 +46,24 @@ class LocalizationRun(NamedTuple):
     poses: Array  # as read_poses gives them
     smoothed: Array | None
     innovations: Array  # as InnovationLog gives them
+    scenes: list[Scene]
     truth: Array | None
     errors: PoseErrors | None
 
 
-def localization_page(recording: Path, summary: Mapping[str, Any], run: LocalizationRun) -> str:
-    page, start = Page('localize', recording, summary), run.poses[0, 0] if len(run.poses) else 0.0
-    page.section('Path', 'Coloured by status. Only "tracking" means that landmarks confirm the pose.')
-    figure, axes = plots.plan_view()
-    draw_path(axes, run)
-    plots.legend(axes)
-    page.figure(figure, 'The path on the map, with covariance ellipses')
+def localization_page(
+    recording: Path, summary: Mapping[str, Any], run: LocalizationRun, spots: Mapping[str, Sequence[Spot]]
+) -> str:
+    start, rows = run.poses[0, 0] if len(run.poses) else 0.0, _landmark_rows(run, summary['disagreeing_landmarks'])
+    page = Page('localize', recording, summary, _view(run, rows, start), spots)
+    page.map('Path', 'Only "tracking" means that landmarks confirm the pose. The ellipse holds it with 95%.')
+    if lapses := _lapses(run.poses):
+        page.section('Where the pose was not confirmed')
+        page.spots(lapses)
     if len(run.innovations):
         _innovations(page, run.innovations, start)
-    _landmarks(page, run, summary['disagreeing_landmarks'])
+    page.section('Landmarks', 'A mean error far from zero means that the landmark is not where the map has it.')
+    page.table(LANDMARK_HEADINGS, sorted(rows, key=lambda row: (row[-1] != NOT_FOUND, not row[1])))
     if len(run.poses):
         _uncertainty(page, run, start)
     page.section('Figures')
@@ -63,19 +72,33 @@ def localization_page(recording: Path, summary: Mapping[str, Any], run: Localiza
     return page.html()
 
 
-def draw_path(axes: Any, run: LocalizationRun) -> None:
-    poses = plots.thinned(run.poses)
-    plots.draw_landmarks(axes, run.landmarks.ids, run.landmarks.positions, poses[:, 1:3])
+def _view(run: LocalizationRun, rows: list[tuple], start: float) -> MapView:
+    path, places = run.poses[:, 1:3], run.landmarks.positions
+    if len(path):
+        is_near = (places > path.min(axis=0) - SURROUNDINGS) & (places < path.max(axis=0) + SURROUNDINGS)
+    view = MapView(np.vstack([path, places[is_near.all(axis=1)]]) if len(path) else places, start)
     if run.truth is not None:
-        axes.plot(*plots.thinned(run.truth)[:, 1:3].T, color=plots.GREY, linewidth=4, alpha=0.5, label='truth')
+        view.line('truth', run.truth[:, 1:3], '#d5dae0', 5.0)
     if run.smoothed is not None:
-        axes.plot(*plots.thinned(run.smoothed)[:, 1:3].T, color=plots.GREEN, linewidth=1, label='smoothed')
-    for code, (status, colour) in enumerate(zip(STATUSES, STATUS_COLOURS)):
-        if (poses[:, 10] == code).any():
-            axes.plot(*poses[poses[:, 10] == code, 1:3].T, '.', markersize=2.5, color=colour, label=status)
-    if len(poses):
-        span = max(np.ptp(poses[:, 1:3], axis=0).max(), 5.0)
-        plots.draw_ellipses(axes, plots.thinned(poses, ELLIPSES)[:, [1, 2, 4, 5, 7]], span)
+        view.line('smoothed', run.smoothed[:, 1:3], plots.PURPLE, 1.0)
+    for code, status in enumerate(STATUSES):
+        view.dots(status, path[run.poses[:, 10] == code], STATUS_COLOURS[status])
+    view.marks('landmark', 'triangle', places, plots.INK, LANDMARK_HEADINGS, rows, is_labelled=True)
+    view.marks('not found', 'square', places[[row[-1] == NOT_FOUND for row in rows]], plots.RED)
+    for estimate, seen, is_matched in run.scenes:
+        belief = estimate.belief
+        state = *belief.pose, belief.var_x, belief.var_y, belief.cov_xy
+        view.vehicle(estimate.stamp, state, estimate.status, seen, is_matched)
+    return view
+
+
+def _lapses(poses: Array) -> list[Spot]:
+    spots = []
+    for rows in np.split(poses, np.flatnonzero(np.diff(poses[:, 10])) + 1) if len(poses) else ():
+        status, seconds = STATUSES[int(rows[0, 10])], abs(rows[-1, 0] - rows[0, 0])
+        if status != TRACKING and (status != DEAD_RECKONING or seconds >= SHORTEST_LAPSE):
+            spots.append(Spot(f'{status} for {seconds:.1f} s', rows[len(rows) // 10, 0]))
+    return spots
 
 
 def _innovations(page: Page, innovations: Array, start: float) -> None:
@@ -99,8 +122,7 @@ def _innovations(page: Page, innovations: Array, start: float) -> None:
     page.figure(figure, 'Range and bearing innovations and their NIS over time')
 
 
-def _landmarks(page: Page, run: LocalizationRun, disagreeing: list[str]) -> None:
-    page.section('Landmarks', 'A mean error far from zero means that the landmark is not where the map has it.')
+def _landmark_rows(run: LocalizationRun, disagreeing: list[str]) -> list[tuple]:
     which, count = run.innovations['landmark'].astype(int), len(run.landmarks)
     uses = np.bincount(which, minlength=count)
     range_error, bearing_error, nis = (
@@ -108,12 +130,11 @@ def _landmarks(page: Page, run: LocalizationRun, disagreeing: list[str]) -> None
         for name in ('range_error', 'bearing_error', 'nis')
     )
     rows, accused = [], set(disagreeing)
-    for index in np.argsort(uses == 0, kind='stable').tolist():
-        name = run.landmarks.ids[index]
-        note = 'not found where it is mapped' if name in accused else '' if uses[index] else 'never seen'
+    for index, name in enumerate(run.landmarks.ids):
+        note = NOT_FOUND if name in accused else '' if uses[index] else 'never seen'
         errors = round(range_error[index], 3), round(math.degrees(bearing_error[index]), 2), round(nis[index], 2)
         rows.append((name, int(uses[index]), *errors, note))
-    page.table(('Id', 'Times fused', 'Mean range error (m)', 'Mean bearing error (°)', 'Mean NIS', 'Note'), rows)
+    return rows
 
 
 def _uncertainty(page: Page, run: LocalizationRun, start: float) -> None:

@@ -5,26 +5,20 @@ from __future__ import annotations
 import base64
 import io
 import math
-import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from html import escape
+from importlib.resources import files
 from pathlib import Path
 from typing import Any
 
 from matplotlib.figure import Figure
 
+from ekf_localizer.health.findings import Spot
+from ekf_localizer.reports.map_view import MapView
+
 MOST_ROWS = 300
-STYLE = """
-body { font: 16px/1.5 system-ui, sans-serif; color: #1f2933; max-width: 62rem; margin: 2rem auto; padding: 0 1rem }
-h1 { font-size: 1rem; font-weight: 500; color: #52606d; overflow-wrap: anywhere }
-h2 { font-size: 1.2rem; margin: 2rem 0 .3rem }
-.verdict { font-size: 1.35rem; line-height: 1.35; margin: .3rem 0 1rem }
-.warning { background: #fff6e5; border-left: 4px solid #e69f00; padding: .5rem .8rem; margin: .4rem 0 }
-img { max-width: 100% }
-.scroll { overflow-x: auto }
-table { border-collapse: collapse; font-variant-numeric: tabular-nums }
-th, td { padding: .2rem .9rem .2rem 0; text-align: left; border-bottom: 1px solid #e4e7eb }
-"""
+MOST_SPOTS = 12  # of one warning
+POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'; script-src 'unsafe-inline'"
 
 
 def cell_text(value: Any) -> str:
@@ -34,19 +28,46 @@ def cell_text(value: Any) -> str:
 
 
 class Page:
-    def __init__(self, command: str, recording: Path, summary: Mapping[str, Any]) -> None:
-        self._title = escape(f'{command}: {recording}')
+    def __init__(
+        self,
+        command: str,
+        recording: Path,
+        summary: Mapping[str, Any],
+        view: MapView | None = None,
+        spots: Mapping[str, Sequence[Spot]] | None = None,
+    ) -> None:
+        """`spots` has the times and places on `view` that a warning is about, by its text."""
+        self._title, self._view = escape(f'{command}: {recording}'), view
         self._parts = [f'<h1>{self._title}</h1>', f'<p class="verdict">{escape(summary["verdict"])}</p>']
-        self._parts += [f'<p class="warning">{escape(warning)}</p>' for warning in summary['warnings']]
+        for warning in summary['warnings']:
+            buttons = ''.join(map(self._button, (spots or {}).get(warning, ())[:MOST_SPOTS]))
+            self._parts.append(f'<p class="warning">{escape(warning)}{"<br>" * bool(buttons)}{buttons}</p>')
+
+    def map(self, heading: str, explanation: str) -> None:
+        self.section(heading, f'{explanation} Drag to pan, scroll to zoom, and hover for figures.')
+        self._parts.append(self._view.html() if self._view else '')
+
+    def spots(self, spots: Sequence[Spot]) -> None:
+        self._parts.append(f'<p>{"".join(map(self._button, spots[:MOST_ROWS]))}</p>')
+
+    def _button(self, spot: Spot) -> str:
+        if self._view is None:
+            return ''
+        data, words = '', [spot.label] * bool(spot.label)
+        if math.isfinite(spot.stamp):
+            data += f' data-t="{spot.stamp - self._view.start:.2f}"'
+            words.append(f'at {max(spot.stamp - self._view.start, 0.0):.1f} s')
+        if spot.place:
+            data += ' data-x="{}" data-y="{}"'.format(*self._view.millimetres(spot.place))
+            words.append('({:.1f}, {:.1f})'.format(*spot.place))
+        return f'<button class="spot"{data}>{escape(" ".join(words))}</button>' if data else ''
 
     def section(self, heading: str, explanation: str = '') -> None:
         self._parts.append(f'<h2>{escape(heading)}</h2>' + (f'<p>{escape(explanation)}</p>' if explanation else ''))
 
     def figure(self, figure: Figure, description: str) -> None:
         image = io.BytesIO()
-        with warnings.catch_warnings():
-            warnings.simplefilter('ignore')  # about glyphs that the font lacks, in users' ids
-            figure.savefig(image, format='png', dpi=110)
+        figure.savefig(image, format='png', dpi=110)
         source = 'data:image/png;base64,' + base64.b64encode(image.getvalue()).decode()
         self._parts.append(f'<img alt="{escape(description)}" src="{source}">')
 
@@ -73,14 +94,16 @@ class Page:
         self.table(('Topic', 'Messages', 'Rate (Hz)', 'Delay (s)', 'Dropped'), rows)
 
     def html(self) -> str:
-        return (
-            (
-                '<!DOCTYPE html>\n<html lang="en"><head><meta charset="utf-8">'
-                '<meta name="viewport" content="width=device-width, initial-scale=1">'
-                f'<title>{self._title}</title><style>{STYLE}</style></head>\n<body>\n'
-                + '\n'.join(self._parts)
-                + '\n</body></html>\n'
-            )
-            .encode(errors='replace')
-            .decode()
+        style, script = (
+            (files(__package__) / name).read_text(encoding='utf-8') for name in ('page.css', 'map_view.js')
         )
+        lines = [
+            '<!DOCTYPE html>\n<html lang="en"><head><meta charset="utf-8">',
+            '<meta name="viewport" content="width=device-width, initial-scale=1">',
+            f'<meta http-equiv="Content-Security-Policy" content="{POLICY}">',
+            f'<title>{self._title}</title><style>{style}</style></head>\n<body>',
+            *self._parts,
+            f'<script type="text/javascript">{script}</script>' if self._view else '',
+            '</body></html>\n',
+        ]
+        return '\n'.join(lines).encode(errors='replace').decode()  # a file's name may not be valid UTF-8

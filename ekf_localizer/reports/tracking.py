@@ -2,24 +2,24 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from ekf_localizer.estimation.geometry import CHI2_95, Array, box_corners
+from ekf_localizer.estimation.geometry import CHI2_95, Array
+from ekf_localizer.health.findings import Spot
 from ekf_localizer.reports import plots
+from ekf_localizer.reports.map_view import MOST_MOMENTS, MapView
 from ekf_localizer.reports.page import Page
 from ekf_localizer.results.track_truth import TrackErrors
 from ekf_localizer.tracking.frames import SENSOR_NAMES
 
-MOST_DRAWN = 300
-LONGEST_STANDING = 6.0  # m; the boxes of walls would bury the rest
-BOX_COLUMNS = 'yaw', 'length', 'width'
-MOST_LABELLED = 30
-MOVING_SPEED = 0.5  # m/s, in the median
-COLOURS = (plots.BLUE, plots.RED, plots.GREEN, plots.ORANGE, plots.PURPLE)
+MOST_DRAWN = 300  # in the plot of speeds
+MOST_ROWS = 100_000  # of tracks, over all steps of the slider
+BOX_COLUMNS = 'yaw', 'length', 'width', 'moving'
+STEP = 0.1  # s between the slider's steps, at least
 FIGURES = {
     'rmse': 'Position RMSE (m)',
     'velocity_rmse': 'Velocity RMSE (m/s)',
@@ -47,23 +47,24 @@ def tracking_page(
     nis: Array,
     truth: Array | None,
     errors: TrackErrors | None,
+    spots: Mapping[str, Sequence[Spot]],
 ) -> str:
     """`tracks` and `truth` have rows of t, id, x, y, vx, vy, and `nis` of t, sensor, NIS.
 
     `tracks` also has BOX_COLUMNS.
     """
-    page = Page('track', recording, summary)
-    if len(tracks):
-        start = tracks[:, 0].min()
-        page.section(
+    by_id = tracks[np.argsort(tracks[:, 1], kind='stable')]
+    each = np.split(by_id, np.flatnonzero(np.diff(by_id[:, 1])) + 1) if len(tracks) else []
+    movers = sorted((rows for rows in each if rows[:, -1].mean() > 0.5 or len(each) == 1), key=len, reverse=True)
+    view = _view(tracks, movers, each, truth) if len(tracks) else None
+    page = Page('track', recording, summary, view, spots)
+    if view:
+        start = view.start
+        page.map(
             'Tracks from above',
-            f'Movers are lines that end at their id and their last box. At most {MOST_DRAWN} are drawn.',
+            "The boxes are the tracks at the slider's time. A mover's line ahead is one second long.",
         )
-        figure, axes = plots.plan_view()
-        movers = draw_tracks(axes, tracks, truth)
-        plots.legend(axes)
-        page.figure(figure, 'The tracks from above')
-        _speeds(page, movers, start)
+        _speeds(page, movers[:MOST_DRAWN], start)
         _nis(page, nis, start, summary['nis'])
         if errors:
             _errors(page, errors, start)
@@ -73,41 +74,34 @@ def tracking_page(
     return page.html()
 
 
-def draw_tracks(axes: Any, tracks: Array, truth: Array | None) -> list[Array]:
-    """Returns the rows of each mover that was drawn."""
-    by_id = tracks[np.argsort(tracks[:, 1], kind='stable')]
-    each = sorted(np.split(by_id, np.flatnonzero(np.diff(by_id[:, 1])) + 1), key=len, reverse=True)
-    moves = [np.median(np.hypot(rows[:, 4], rows[:, 5])) > MOVING_SPEED or len(each) == 1 for rows in each]
-    standing = np.array([rows[len(rows) // 2] for rows, is_mover in zip(each, moves) if not is_mover])
-    movers = [plots.thinned(rows, 1500) for rows, is_mover in zip(each, moves) if is_mover][:MOST_DRAWN]
+def _view(tracks: Array, movers: list[Array], each: list[Array], truth: Array | None) -> MapView:
+    view = MapView(tracks[:, 2:4], tracks[:, 0].min())
     if truth is not None:
-        axes.plot(*plots.thinned(truth, 20_000)[:, 2:4].T, '.', markersize=4, color='#d5dae0', label='truth')
-    if len(standing):
-        axes.plot(*standing[:, 2:4].T, 's', markersize=2, color=plots.GREY, label='standing')
-        _draw_boxes(axes, standing[standing[:, 7] < LONGEST_STANDING][:MOST_DRAWN], plots.GREY, 0.5)
-    for number, rows in enumerate(movers):
-        colour = COLOURS[number % len(COLOURS)]
-        axes.plot(*rows[:, 2:4].T, color=colour, linewidth=1.2, label=None if number else 'moving')
-        _draw_boxes(axes, rows[-1:], colour, 1.0)
-        if number < MOST_LABELLED:
-            plots.label(axes, f'{rows[0, 1]:.0f}', rows[-1, 2:4], colour)
-    return movers
-
-
-def _draw_boxes(axes: Any, rows: Array, colour: str, line_width: float) -> None:
-    for _, _, x, y, _, _, yaw, length, width in rows[rows[:, 7] > 0].tolist():
-        axes.plot(*box_corners(x, y, yaw, length, width).T, color=colour, linewidth=line_width)
+        view.dots('truth', truth[:, 2:4], '#d5dae0', 2.0)
+    standing = [rows[len(rows) // 2, 2:4] for rows in each if rows[:, -1].mean() <= 0.5 and len(each) > 1]
+    view.dots('standing', np.array(standing), plots.GREY)
+    if movers:
+        view.line('moving', np.vstack([part for rows in movers for part in (rows[:, 2:4], [[np.nan] * 2])]), plots.BLUE)
+    frames = np.split(tracks, np.flatnonzero(np.diff(tracks[:, 0])) + 1)
+    is_due = np.diff(np.floor((np.array([rows[0, 0] for rows in frames]) - view.start) / STEP + 1e-3), prepend=-1) != 0
+    due = plots.thinned(is_due.nonzero()[0], MOST_MOMENTS).tolist()
+    for rows in (frames[index] for index in due):
+        # On a long and busy drive, standing things give way to the movers.
+        shown = rows[np.argsort(-rows[:, -1], kind='stable')[: MOST_ROWS // len(due)]]
+        text = f'{len(rows)} tracks, {rows[:, -1].sum():.0f} moving' + f'; {len(shown)} are drawn' * (
+            len(shown) < len(rows)
+        )
+        view.tracks(rows[0, 0], text, shown[:, 1:])
+    return view
 
 
 def _speeds(page: Page, movers: list[Array], start: float) -> None:
     if not movers:
         return
-    page.section('Speeds', 'Over the ground, in the colours of the view above.')
+    page.section('Speeds', 'Of the movers, over the ground.')
     figure, (axes,) = plots.time_series(('speed (m/s)',))
-    for number, rows in enumerate(movers):
-        axes.plot(
-            rows[:, 0] - start, np.hypot(rows[:, 4], rows[:, 5]), color=COLOURS[number % len(COLOURS)], linewidth=0.8
-        )
+    for rows in (plots.thinned(rows, 1500) for rows in movers):
+        axes.plot(rows[:, 0] - start, np.hypot(rows[:, 4], rows[:, 5]), linewidth=0.8)
     page.figure(figure, "The movers' speeds over time")
 
 

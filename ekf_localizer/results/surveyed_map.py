@@ -25,15 +25,18 @@ class SurveyedLandmark(NamedTuple):
     state: str
 
 
-def surveyed_landmarks(result: Survey, old: LandmarkMap | None) -> list[SurveyedLandmark]:
-    """Those of an old map come first, under their own ids. None is dropped: a vanished one may have been hidden."""
+def surveyed_landmarks(result: Survey, old: LandmarkMap | None) -> tuple[list[SurveyedLandmark], list[str]]:
+    """The rows, and the id of each of the survey's landmarks.
+
+    Those of an old map come first, under their own ids. None is dropped: a vanished one may have been hidden.
+    """
     counts, unknown = result.fit.counts().tolist(), (math.nan,) * 3
 
     def measured(name: str, mark: int, state: str) -> SurveyedLandmark:
         (x, y), ((var_x, cov_xy), (_, var_y)) = result.fit.landmarks[mark].tolist(), result.covariances[mark].tolist()
         return SurveyedLandmark(name, round(x, 4), round(y, 4), var_x, var_y, cov_xy, counts[mark], state)
 
-    rows, claimed = [], set()
+    rows, ids = [], {}
     if old is not None and result.changes is not None:
         known, moved, vanished = result.changes
         rows = [SurveyedLandmark(name, *place, *unknown, 0, NOT_VISITED) for name, place in zip(old.ids, old.points)]
@@ -43,11 +46,13 @@ def surveyed_landmarks(result: Survey, old: LandmarkMap | None) -> list[Surveyed
             rows[index] = rows[index]._replace(looks=counts[mark], state=CONFIRMED)
         for mark, index in moved.items():
             rows[index] = measured(old.ids[index], mark, MOVED)
-        claimed = {*known, *moved}
+        ids = {mark: old.ids[index] for mark, index in (known | moved).items()}
     numbers = itertools.count(
         1 + max((int(row.id) for row in rows if row.id.isdecimal() and len(row.id) < 20), default=0)
     )
-    return rows + [measured(str(next(numbers)), mark, NEW) for mark in range(len(counts)) if mark not in claimed]
+    new = {mark: str(next(numbers)) for mark in range(len(counts)) if mark not in ids}
+    rows += [measured(name, mark, NEW) for mark, name in new.items()]
+    return rows, [name for _, name in sorted((ids | new).items())]
 
 
 def write_map(path: Path, landmarks: list[SurveyedLandmark]) -> None:

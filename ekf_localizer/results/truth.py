@@ -21,7 +21,6 @@ ALIASES = {'time': 't', 'stamp': 't', 'timestamp': 't', 'theta': 'yaw', 'heading
 QUATERNION = ('qx', 'qy', 'qz', 'qw')
 HEADLESS = {3: ('t', 'x', 'y'), 4: ('t', 'x', 'y', 'yaw'), 8: ('t', 'x', 'y', 'z', *QUATERNION)}
 ABSENT = ('', 'nan', 'na', 'n/a', '#n/a', 'null', 'none', '-')
-NO_SHARED_TIMES = 'The truth shares no times with the poses. Its t must be header time in seconds.'
 LONGEST_GAP = 1.5  # s between estimates that still count as covering the truth
 
 
@@ -101,10 +100,14 @@ def rms(values: Array) -> float:
     return float(np.sqrt(np.mean(known**2))) if len(known) else math.nan
 
 
+def last_pass(poses: Array) -> Array:
+    restarts = np.flatnonzero(np.diff(poses[:, 0]) <= 0)
+    return poses[restarts[-1] + 1 :] if len(restarts) else poses
+
+
 def pose_errors(poses: Array, truth: Array) -> PoseErrors | None:
     """`poses` has rows of t and a pose or a belief. A looped bag's last pass counts. None if no times are shared."""
-    restarts = np.flatnonzero(np.diff(poses[:, 0]) <= 0)
-    poses = poses[restarts[-1] + 1 :] if len(restarts) else poses
+    poses = last_pass(poses)
     if len(poses) < 2:
         return None
     times = poses[:, 0]

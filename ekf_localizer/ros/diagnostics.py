@@ -32,7 +32,7 @@ class Diagnostics:
             message.status.append(status)
             if report.findings and report.findings[0].level != OK:
                 self._last_said.pop(report.subject, None)
-            for level, text in report.findings:
+            for level, text, _ in report.findings:
                 self._log(report.subject, level, f'{report.subject}: {text}', now)
         self._publisher.publish(message)
 

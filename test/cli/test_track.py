@@ -42,7 +42,7 @@ def test_a_bad_line_is_named(refusal, log):
 
 
 def test_the_report_of_a_text_log(run, log):
-    assert (run('track', log, report=True) / 'report.html').read_text().count('<img') == 4
+    assert (run('track', log, report=True) / 'report.html').read_text().count('<img') == 3
 
 
 def test_a_bag_with_a_late_sensor_a_truth_and_a_report(run, tmp_path):

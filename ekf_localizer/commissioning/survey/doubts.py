@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ekf_localizer.commissioning.least_squares.adjustment import Adjustment
+from ekf_localizer.commissioning.survey.first_map import centres
 from ekf_localizer.commissioning.survey.revisits import draw_errors, find_revisits
 from ekf_localizer.commissioning.survey.vetting import GATE, Viewpoints, look_errors
 from ekf_localizer.estimation.geometry import Array
@@ -15,6 +16,8 @@ from ekf_localizer.localization.landmarks.landmark_map import LandmarkMap
 
 MAPPED_TWICE, LOOSE, DISPUTED, STRAINED = 'mapped_twice', 'loose', 'disputed', 'strained'
 LOOSEST = 0.3  # m of standard deviation between neighbours, beyond the sensor's noise
+DISPUTE = 0.15  # m beyond the noise, by which two maps may differ and still agree
+FEWEST_STRAINED = 3  # in one place; fewer are merely thick
 TELLING_SHARE = 0.3  # of a landmark's looks
 
 
@@ -24,7 +27,7 @@ class Doubt(NamedTuple):
     stamp: float  # of the last look at the first of them
 
 
-def doubts(fit: Adjustment, is_disputed: Array) -> list[Doubt]:
+def doubts(fit: Adjustment, rival: Adjustment | None) -> list[Doubt]:
     """All of the landmarks of `fit` are free."""
     used, count = fit.labels >= 0, len(fit.landmarks)
     reach, errors = Viewpoints(fit).usual_range, draw_errors(fit)
@@ -39,20 +42,34 @@ def doubts(fit: Adjustment, is_disputed: Array) -> list[Doubt]:
     suspects = {
         MAPPED_TWICE: np.unique(find_revisits(fit, errors).open),
         LOOSE: _loose(fit, errors, reach),
-        DISPUTED: of_many_looks(is_disputed),
+        DISPUTED: of_many_looks(_is_disputed(fit, rival)) if rival else np.zeros(0, int),
         STRAINED: of_many_looks(is_misfit & is_far),
     }
     return [
         Doubt(kind, group, fit.keyframes.odometry.epoch + last_seen[group[0]])
         for kind, marks in suspects.items()
         for group in _by_place(marks, fit.landmarks, 2 * reach)
+        if kind != STRAINED or len(group) >= FEWEST_STRAINED
     ]
 
 
+def _is_disputed(fit: Adjustment, rival: Adjustment) -> Array:
+    """The looks that one map gives to one landmark, and the other puts far apart."""
+    allowed = DISPUTE + 3 * np.hypot(fit.noise.range_std, fit.noise.bearing_std * fit.keyframes.ranges)
+    flags = np.zeros(len(fit.labels), bool)
+    for labels, other in ((fit.labels, rival), (np.where(fit.labels >= 0, rival.labels, -1), fit)):
+        places = other.keyframes.places(other.poses, other.geometry)
+        flags |= (labels >= 0) & (abs(places - centres(places, labels)[labels] @ [1, 1j]) > allowed)
+    return flags
+
+
 def _loose(fit: Adjustment, errors: Array, reach: float) -> Array:
-    """Those that could be in view with their nearest neighbour, but are unsure of where it is."""
-    distances, nearest = (column[:, 1] for column in LandmarkMap([''] * len(errors), fit.landmarks).nearest(fit.landmarks, 2))
-    spread = np.sqrt(((errors - errors[nearest]) ** 2).sum(axis=(1, 2)))
+    """Those that could be in view with their nearest neighbour, but are unsure how far it is."""
+    distances, nearest = (
+        column[:, 1] for column in LandmarkMap([''] * len(errors), fit.landmarks).nearest(fit.landmarks, 2)
+    )
+    directions = (fit.landmarks - fit.landmarks[nearest]) / np.maximum(distances, 1e-9)[:, None]
+    spread = np.linalg.norm(np.einsum('li,lid->ld', directions, errors - errors[nearest]), axis=1)
     return ((distances < reach) & (spread > LOOSEST + 2 * fit.noise.range_std)).nonzero()[0]
 
 

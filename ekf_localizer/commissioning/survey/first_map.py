@@ -25,7 +25,6 @@ NOISE_FLOOR = Noise(0.02, 0.0, 0.02, 0.005, 0.005, 0.03, 0.03, 0.005)
 SINGLE_MARGIN, BANK_MARGIN = 2.0, 1.5
 LEARNING_KEYFRAMES = 1500
 ODOMETRY_FACTORS = 0.5, 1.0, 2.0
-DISPUTE = 0.15  # m beyond the noise, by which two runs' maps may differ and still agree
 ROUGHLY = 0.02  # m or rad, of the last step
 # Without a map, range bias and the map's scale are hard to tell apart, so the given bias stays.
 SURVEY_DOUBT = by_kind(0.2, 0.2, 0.2, 0.1, 0.01, 0.2, 0.2, 0.2, 0.05, 0.03)
@@ -35,7 +34,7 @@ START_STD = 1e-4, 1e-4, 1e-5
 class FirstMapper:
     def __init__(self, keyframes: Keyframes, start: Pose, progress: Progress) -> None:
         self._keyframes, self._start, self._progress = keyframes, start, progress
-        self.is_disputed = np.zeros(len(keyframes.frames), bool)  # of each detection: two runs disagree on its landmark
+        self.rival: Adjustment | None = None  # the next likeliest map, where there is one
         self.left_out: list[LeftOut] = []
 
     def run(self, given: Noise) -> Adjustment:
@@ -84,12 +83,11 @@ class FirstMapper:
         fit, rival = (self._from_names(history.poses, history.names, geometry, tried) for history, tried in tries[:2])
         for one in (fit, rival):
             join_revisits(one)
-        self.is_disputed = _is_scattered(fit.labels, rival) | _is_scattered(rival.labels, fit)
-        self.left_out = vet(fit)
+        self.rival, self.left_out = rival, vet(fit)
         return fit
 
     def _from_names(self, poses: Array, names: Array, geometry: Geometry, noise: Noise) -> Adjustment:
-        places = _centres(self._keyframes.places(poses, geometry), names)
+        places = centres(self._keyframes.places(poses, geometry), names)
         return self._adjusted(
             Adjustment(
                 self._keyframes, poses, places, names, geometry, noise, self._start, START_STD, doubt=SURVEY_DOUBT
@@ -111,14 +109,7 @@ class FirstMapper:
         self._progress(f'Exploring: {share:.0%}')
 
 
-def _is_scattered(labels: Array, fit: Adjustment) -> Array:
-    """The looks that `fit` puts far from the others with their label."""
-    places = fit.keyframes.places(fit.poses, fit.geometry)
-    noise = np.hypot(fit.noise.range_std, fit.noise.bearing_std * fit.keyframes.ranges)
-    return (labels >= 0) & (abs(places - _centres(places, labels)[labels] @ [1, 1j]) > DISPUTE + 3 * noise)
-
-
-def _centres(places: Array, labels: Array) -> Array:
+def centres(places: Array, labels: Array) -> Array:
     used, count = labels >= 0, max(labels.max(), 0) + 1
     sums = [np.bincount(labels[used], axis[used], count) for axis in (places.real, places.imag)]
     return np.column_stack(sums) / np.maximum(np.bincount(labels[used], minlength=count), 1)[:, None]

@@ -91,14 +91,16 @@ def find_revisits(fit: Adjustment, errors: Array) -> Twins:
 
 
 def _never_together(fit: Adjustment) -> tuple[Array, Array]:
-    """Neighbours that no scan shows as two, sorted by the newer; and whether they take turns as one noisy thing would."""
+    """Neighbours that no scan shows as two, by the newer; and whether they take turns, as one noisy thing would."""
     places, used = fit.landmarks, fit.labels >= 0
     nearest = cKDTree(places).query(places, min(NEIGHBOURS, len(places)))[1]
     new, old = np.repeat(np.arange(len(places)), nearest.shape[1]), nearest.ravel()
     new, old = new[old < new], old[old < new]
     shape = len(fit.keyframes), len(places)
     seen = sparse.csr_matrix((np.ones(used.sum()), (fit.keyframes.frames[used], fit.labels[used])), shape)
-    together, in_turn = (np.asarray((a.T @ b).tocsr()[new, old]).ravel() for a, b in ((seen, seen), (seen[1:], seen[:-1])))
+    together, in_turn = (
+        np.asarray((a.T @ b).tocsr()[new, old]).ravel() for a, b in ((seen, seen), (seen[1:], seen[:-1]))
+    )
     looks = fit.counts()
     is_apart = together <= TOGETHER * np.minimum(looks[new], looks[old])
     takes_turns = (in_turn > 0) & (np.hypot(*(places[new] - places[old]).T) < ONE_SPOT * fit.noise.range_std)

@@ -36,6 +36,10 @@ class Survey(NamedTuple):
     changes: Changes | None
     doubts: list[Doubt]
 
+    def place_of(self, doubt: Doubt) -> tuple[float, float]:
+        x, y = self.fit.landmarks[doubt.marks].mean(axis=0).tolist()
+        return x, y
+
 
 def survey(drive: Drive, settings: LocalizerSettings, old: LandmarkMap | None, progress: Progress) -> Survey:
     given = initial_belief(settings.initial_pose)
@@ -56,7 +60,7 @@ def survey(drive: Drive, settings: LocalizerSettings, old: LandmarkMap | None, p
     left_out += vet(fit)
     fit.solve(settled=FINELY)
     progress('Measuring the uncertainty')
-    unsettled = doubts(fit, mapper.is_disputed)
+    unsettled = doubts(fit, mapper.rival)
     changes = extend(fit, old, given is not None) if old else None
     covariances = np.zeros((len(fit.landmarks), 2, 2))
     covariances[fit.free_landmarks] = fit.covariances()[0] * _inflation(fit)

@@ -10,6 +10,7 @@ from scipy.spatial import cKDTree
 from scipy.special import bdtr
 
 from ekf_localizer.commissioning.least_squares.adjustment import Adjustment
+from ekf_localizer.commissioning.survey.visits import LONGEST_GAP
 from ekf_localizer.errors import UserError
 from ekf_localizer.estimation.geometry import Array, wrap
 
@@ -96,7 +97,9 @@ def keep(fit: Adjustment, is_kept: Array) -> None:
 
 def vet(fit: Adjustment) -> list[LeftOut]:
     found = objections(fit)
-    left_out = [LeftOut(*fit.landmarks[mark].tolist(), reason) for mark, reason in found.items()]
+    left_out = [
+        LeftOut(float(fit.landmarks[mark, 0]), float(fit.landmarks[mark, 1]), reason) for mark, reason in found.items()
+    ]
     keep(fit, ~np.isin(np.arange(len(fit.landmarks)), list(found)))
     return left_out
 
@@ -117,9 +120,11 @@ def objections(fit: Adjustment) -> dict[int, str]:
         if len(looks) < GHOST_SHARE * nearby_looks[mark]:
             found[mark] = GHOST
             continue
-        thirds = np.array([part.mean() for part in np.array_split(places[looks], 3)])
-        noise = math.hypot(fit.noise.range_std, fit.noise.bearing_std * float(np.median(keyframes.ranges[looks])))
-        has_wandered = abs(thirds - thirds[:, None]).max() > WANDER + 2 * noise
+        distance = float(np.median(keyframes.ranges[looks]))
+        noise = math.hypot(fit.noise.range_std, fit.noise.bearing_std * distance)
+        has_wandered = _has_wandered(
+            places[looks], keyframes.times[frames], viewpoints.places[frames] / distance, noise
+        )
         is_smeared = np.median(misfits[looks]) > GATE and np.median(abs(places[looks] - place)) > WANDER / 2
         facing = viewpoints.facing(place)
         if has_wandered or is_smeared:
@@ -136,6 +141,20 @@ def objections(fit: Adjustment) -> dict[int, str]:
                 found[mark] = MOVED
                 del passes[mark]
     return found | dict.fromkeys(_seldom_there(passes, counts, nearby_looks), NOT_ALWAYS_THERE)
+
+
+def _has_wandered(places: Array, times: Array, viewpoints: Array, noise: float) -> bool:
+    """Over the drive, or within most of its visits. `viewpoints` is in units of the thing's distance."""
+    thirds = np.array([part.mean() for part in np.array_split(places, 3)])
+    if abs(thirds - thirds[:, None]).max() > WANDER + 2 * noise:
+        return True
+    edges = np.concatenate([[0], (np.diff(times) > LONGEST_GAP).nonzero()[0] + 1, [len(times)]])
+    first, last, sums = edges[:-1], edges[1:], np.append(0, places.cumsum())
+    third = np.maximum((last - first) // 3, 1)
+    shifts = abs(sums[last] - sums[last - third] - sums[first + third] + sums[first]) / third
+    # Errors average out, unless they come with a change of viewpoint.
+    lasting = np.clip(abs(viewpoints[last - 1] - viewpoints[first]), third**-0.5, 1.0)
+    return bool((last - first) @ (shifts > WANDER + 2 * noise * lasting) > len(places) / 2)
 
 
 def _passes(frames: Array, facing: Array, times: Array) -> tuple[int, int]:
@@ -171,12 +190,14 @@ def _lies_on_a_trail(frames: Array, loose: Array) -> bool:
 
 
 def _is_often_absent(place: complex, frames: Array, facing: Array, viewpoints: Viewpoints) -> bool:
-    """Only lines of sight along which it was once seen count, since any other may cross a wall."""
-    proven = np.zeros(SECTORS)
+    """Only lines of sight between two close ones along which it was seen count. Any other may cross a wall."""
     seen_from, sights = viewpoints.places[frames] - place, viewpoints.places[facing] - place
-    np.maximum.at(proven, _sectors(seen_from), abs(seen_from))
-    proven = np.minimum.reduce([np.roll(proven, shift) for shift in (-1, 0, 1)])  # a corner may cut a sector
-    chances = facing[abs(sights) <= proven[_sectors(sights)] + 0.3]
+    order = np.argsort(np.angle(seen_from))
+    after = np.searchsorted(np.angle(seen_from[order]), np.angle(sights))
+    either_side = seen_from[order[[after - 1, after % len(order)]]]
+    is_between = abs(np.angle(either_side[1] * either_side[0].conj())) < math.tau / SECTORS
+    is_between &= abs(np.angle(sights * either_side[0].conj())) < math.tau / SECTORS
+    chances = facing[is_between & (abs(sights) <= abs(either_side).min(axis=0) + 0.3)]
     outside = chances[(chances < frames[0]) | (chances > frames[-1])]
     during = np.setdiff1d(chances, outside)
 

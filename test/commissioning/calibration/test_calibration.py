@@ -45,3 +45,20 @@ def test_each_of_two_lidars_on_one_topic_gets_its_own_mount_clock_and_order_of_b
     assert (values['rear.reverse_sweep'], values['laser.reverse_sweep']) == (True, False)
     result = run('localize', tmp_path / 'bag', '--params', out / 'params.yaml', '--truth', case / 'truth.csv', out='l')
     assert summary(result)['rmse'] < 0.06  # most of it is half a period of the wheels, which the clocks share out
+
+
+def test_a_vehicle_that_is_described_rightly_keeps_its_geometry(tmp_path, run):
+    case = write_case(tmp_path / 'case', detections_drive(40.0))
+    out = run('calibrate', *arguments(case))
+    values, figures = fitted_values(out), summary(out)
+    assert [values[f'motion.{name}_scale'] for name in ('speed', 'yaw_rate')] == [1, 1]
+    assert {'motion.speed_scale', 'lidar.mount.y'} <= set(figures['confirmed'])
+    assert figures['warnings'] == []
+
+
+def test_a_mount_that_ends_far_from_tfs_is_warned_of(tmp_path, run):
+    case = write_case(
+        tmp_path / 'case', detections_drive(40.0, lidar_mount=(0.6, 0.0, 0.0), declared_mount=(0.4, 0.0, 0.0))
+    )
+    (warning,) = summary(run('calibrate', *arguments(case)))['warnings']
+    assert 'ends 0.2' in warning

@@ -13,12 +13,6 @@ from ekf_localizer.ros.runtime import keep_on_loopback
 from ekf_localizer.simulation.recording import write_case
 
 SECONDS = 30.0
-AS_ON_HUMBLE = """
-import sys
-sys.modules['rclpy.experimental.events_executor'] = None
-from ekf_localizer.ros.executables import localizer_node
-localizer_node()
-"""
 
 
 def cpu_seconds(process):
@@ -56,12 +50,10 @@ def node_load():
             case, (localizer, *options), listener, (tracker,)
         )
         yield Figure('localizer_node', 100 * share, '% of a core')
-        yield Figure('against the empty listener', share / empty, at_most=0.6)
-        yield Figure('localizer_node, resident', memory, 'MB', 150)
-        yield Figure('tracker_node, resident', tracker_memory, 'MB', 150)
+        yield Figure('against the empty listener', share / empty, at_most=0.35)
+        yield Figure('localizer_node, resident', memory, 'MB', 120)
+        yield Figure('tracker_node, resident', tracker_memory, 'MB', 120)
         yield Figure('the empty listener, resident', empty_memory, 'MB')
-        (share, _), (empty, _) = measure(case, (sys.executable, '-c', AS_ON_HUMBLE, *options), listener)
-        yield Figure("with Humble's executor, against the empty listener", share / empty)
 
 
 BENCHMARKS = (node_load,)

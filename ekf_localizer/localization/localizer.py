@@ -136,6 +136,11 @@ class Localizer:
         return self._timeline.newest_state() if self._timeline else None
 
     @property
+    def next_estimate(self) -> float:
+        """The stamp before which none is due."""
+        return self._pacer.next_slot
+
+    @property
     def gyro_bias(self) -> float:
         return state.inputs.bias.value if (state := self.state) else self.settings.motion.gyro_bias
 

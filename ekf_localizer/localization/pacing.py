@@ -10,7 +10,7 @@ RESOLUTION = 2e-6  # s; stamps are written to the microsecond, and must differ t
 class Pacer:
     def __init__(self, frequency: float) -> None:
         self._period = 1 / frequency
-        self._next_slot = self._given = -math.inf
+        self.next_slot = self._given = -math.inf
         self._last_scan = -math.inf
         self._awaited_scan = math.inf
 
@@ -22,12 +22,12 @@ class Pacer:
             shares_stamp = abs(stamp - newest_before) < RESOLUTION and stamp > self._last_scan
             self._awaited_scan = 2 * stamp - self._last_scan if shares_stamp else math.inf
             self._last_scan = stamp
-        if now < self._next_slot or (not is_scan and abs(now - self._awaited_scan) < 1e-4):
+        if now < self.next_slot or (not is_scan and abs(now - self._awaited_scan) < 1e-4):
             return False
         if not self.has_remainder(now):
             return False
-        is_on_time = now - self._next_slot < self._period
-        self._next_slot = (self._next_slot if is_on_time else now - RESOLUTION) + self._period
+        is_on_time = now - self.next_slot < self._period
+        self.next_slot = (self.next_slot if is_on_time else now - RESOLUTION) + self._period
         self._given = now
         return True
 

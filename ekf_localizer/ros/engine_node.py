@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-import gc
+import math
 import time
-from collections.abc import Callable
+from typing import Any
 
 from rclpy.clock import Clock, ClockType
 from rclpy.node import Node
@@ -14,9 +14,7 @@ from ekf_localizer.health.findings import OK, Finding, Report
 from ekf_localizer.health.inputs import InputMonitor
 from ekf_localizer.intake.intake import Intake
 from ekf_localizer.ros.diagnostics import Diagnostics
-from ekf_localizer.ros.executables import ShouldStop
 from ekf_localizer.ros.listening import Listeners
-from ekf_localizer.ros.runtime import cheapest_executor, ros_context
 
 TICK = 0.2  # s between markers
 TICKS_PER_REPORT = 5
@@ -26,7 +24,7 @@ SLOW_START = 15.0  # s in which a player's /clock may be yet to come
 class EngineNode(Node):
     def __init__(self, name: str) -> None:
         super().__init__(name, automatically_declare_parameters_from_overrides=True)
-        self._ticks = 0
+        self._ticks, self._pace, self._pace_mark = 0, 1.0, (-math.inf, -math.inf)
 
     def connect(self, intake: Intake, needed: list[tuple[str, ...]]) -> None:
         self._intake, self._listeners = intake, Listeners(self, intake)
@@ -46,7 +44,28 @@ class EngineNode(Node):
     def wants_tf(self) -> bool:
         return True
 
+    def next_output(self) -> float:
+        """The engine's time from which a message of the motion would bring an output."""
+        return math.inf
+
+    def subscriptions_by_urgency(self) -> tuple[list[Any], list[Any]]:
+        """Those whose messages are read at once, and those that can wait for `time_to_spare`."""
+        patient = self._listeners.patient() + [one for one in self.subscriptions if not one.raw]
+        return [one for one in self.subscriptions if one not in patient], patient
+
+    def time_to_spare(self) -> float:
+        """In seconds of the steady clock. While the inputs are silent there is nothing to sleep through."""
+        waited = time.monotonic() - self._listeners.last_arrival
+        return (self.next_output() - self._intake.clock.now) / self._pace - waited if waited < TICK else 0.0
+
+    def _measure_pace(self) -> None:
+        """A bag may be played many times faster than it was recorded."""
+        before, self._pace_mark = self._pace_mark, (self._intake.clock.now, self._listeners.last_arrival)
+        stamps, arrivals = (now - then for now, then in zip(self._pace_mark, before))
+        self._pace = max(stamps / arrivals, 1.0) if math.isfinite(stamps) and arrivals > 0 else 1.0
+
     def _tick(self) -> None:
+        self._measure_pace()
         if self._markers.get_subscription_count():
             self._markers.publish(MarkerArray(markers=self.markers()))
         self._ticks += 1
@@ -71,17 +90,3 @@ class EngineNode(Node):
             return now - self._started < SLOW_START
         # The last second may have been cut short, so a clock with no publisher counts too.
         return self._sim_time == before or not self.count_publishers('/clock')
-
-
-def spin(build: Callable[[], EngineNode], should_stop: ShouldStop) -> None:
-    with ros_context():
-        node, executor = build(), cheapest_executor()
-        executor.add_node(node)
-        gc.freeze()  # a full collection over the map and the modules would stall a scan
-        try:
-            # Not spin(): the EventsExecutor's ignores signals, and was seen to use a whole core.
-            while not should_stop():
-                executor.spin_once(timeout_sec=TICK)
-        finally:
-            executor.shutdown()
-            node.destroy_node()

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import importlib
+import math
 import time
 import traceback
 from collections.abc import Callable
@@ -13,7 +14,7 @@ from rclpy.node import Node
 from rclpy.qos import QoSProfile, ReliabilityPolicy
 
 from ekf_localizer.errors import Rejected
-from ekf_localizer.intake.inputs import LIDAR, RADAR, Input
+from ekf_localizer.intake.inputs import GYRO, LIDAR, MOTION, RADAR, Input
 from ekf_localizer.intake.intake import STATIC, TF, Intake
 from ekf_localizer.ros.runtime import LATCHED, message_class
 from ekf_localizer.wire import kinds
@@ -41,6 +42,7 @@ class Listeners:
         # /tf is costly to hear, so that waits until another node publishes it.
         self._wishes = {source: None if source.port == TF else Wish(source.kind) for source in sources}
         self._subscriptions: dict[Input, Any] = {}
+        self.last_arrival = -math.inf  # by the steady clock
         self._subscribe()
         # Beside the plain subscription, which hears bridges and players that do not latch.
         on_static = self._receiver(intake.inputs[STATIC.topic])
@@ -68,6 +70,14 @@ class Listeners:
                 self._node.destroy_subscription(self._subscriptions.pop(source))
         self._subscribe()
 
+    def patient(self) -> list[Any]:
+        """The subscriptions to the motion, unless a message's arrival is its time."""
+        return [
+            subscription
+            for source, subscription in self._subscriptions.items()
+            if source.port.role in (MOTION, GYRO, TF.role) and source.received and not self._needs_clock(source)
+        ]
+
     def _subscribe(self) -> None:
         for source, wish in self._wishes.items():
             if wish and source not in self._subscriptions:
@@ -92,13 +102,18 @@ class Listeners:
         except events.UnsupportedEventTypeError:
             return self._node.create_subscription(*arguments, raw=True)
 
-    def _receiver(self, source: Input) -> Callable[[bytes], None]:
+    def _needs_clock(self, source: Input) -> bool:
         own_frames = getattr(getattr(self._intake.settings, source.port.role, None), 'frames', {})
-        needs_clock = source.use_arrival_time or any(one.use_arrival_time for one in own_frames.values())
+        return source.use_arrival_time or any(one.use_arrival_time for one in own_frames.values())
 
-        def receive(payload: bytes) -> None:
+    def _receiver(self, source: Input) -> Callable[..., None]:
+        needs_clock = self._needs_clock(source)
+
+        def receive(payload: bytes, age: float = 0.0) -> None:
+            """`age` is how long the message has lain in its queue."""
+            self.last_arrival = time.monotonic() - age
             try:
-                arrival = self._node.get_clock().now().nanoseconds * 1e-9 if needs_clock else time.monotonic()
+                arrival = self._node.get_clock().now().nanoseconds * 1e-9 if needs_clock else self.last_arrival
                 self._intake.receive(source, payload, arrival)
             except Exception as error:  # a vehicle is better off with one message less than with no node
                 place = traceback.extract_tb(error.__traceback__)[-1]

@@ -23,11 +23,12 @@ from ekf_localizer.localization.landmarks.landmark_map import LandmarkMap
 from ekf_localizer.localization.landmarks.map_file import read_map
 from ekf_localizer.localization.measurements import INITIALIZING, Estimate, ScanResult
 from ekf_localizer.ros.correction import Correction
-from ekf_localizer.ros.engine_node import EngineNode, spin
+from ekf_localizer.ros.engine_node import EngineNode
 from ekf_localizer.ros.executables import ShouldStop
 from ekf_localizer.ros.markers import localizer_markers
 from ekf_localizer.ros.parameters import Parameters
 from ekf_localizer.ros.runtime import parameter_files
+from ekf_localizer.ros.spinning import spin
 from ekf_localizer.ros.state_keeper import StateKeeper
 from ekf_localizer.settings.localizer import LocalizerSettings
 from ekf_localizer.settings.parameter_file import NODE_NAMES, located
@@ -73,6 +74,9 @@ class LocalizerNode(EngineNode):
             self._keeper.save_if_due(time.monotonic())
             report.findings.extend(self._keeper.findings(time.monotonic()))
         return report
+
+    def next_output(self) -> float:
+        return self._localizer.next_estimate
 
     def destroy_node(self) -> None:
         if self._keeper:

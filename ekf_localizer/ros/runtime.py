@@ -12,7 +12,6 @@ from typing import Any
 
 import rclpy
 import yaml
-from rclpy.executors import SingleThreadedExecutor
 from rclpy.qos import DurabilityPolicy, QoSProfile
 from rclpy.signals import SignalHandlerOptions
 
@@ -44,14 +43,6 @@ def ros_context() -> Iterator[None]:
         yield
     finally:
         rclpy.try_shutdown()
-
-
-def cheapest_executor() -> Any:
-    """The EventsExecutor takes a third of the time for a message, but Humble has none."""
-    try:
-        return importlib.import_module('rclpy.experimental.events_executor').EventsExecutor()
-    except ImportError:
-        return SingleThreadedExecutor()
 
 
 def message_class(kind: str) -> Any:

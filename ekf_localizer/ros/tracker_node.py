@@ -9,11 +9,12 @@ from ekf_localizer.health.findings import Report
 from ekf_localizer.health.tracker import tracker_report
 from ekf_localizer.intake.tracker_intake import ODOM, needed_roles
 from ekf_localizer.intake.tracker_pipeline import TrackerPipeline
-from ekf_localizer.ros.engine_node import EngineNode, spin
+from ekf_localizer.ros.engine_node import EngineNode
 from ekf_localizer.ros.executables import ShouldStop
 from ekf_localizer.ros.markers import tracker_markers
 from ekf_localizer.ros.parameters import Parameters
 from ekf_localizer.ros.runtime import message_class
+from ekf_localizer.ros.spinning import spin
 from ekf_localizer.settings.parameter_file import NODE_NAMES
 from ekf_localizer.settings.tracker import TrackerSettings
 from ekf_localizer.tracking.track_table import TrackReport

@@ -1,5 +1,6 @@
 import importlib.util
 import re
+import signal
 from pathlib import Path
 
 import pytest
@@ -11,6 +12,9 @@ from ekf_localizer.cli.main import main
 if not importlib.util.find_spec('rosbags'):
     tests = Path(__file__).parent.rglob('test_*.py')
     collect_ignore = [str(test) for test in tests if re.search('support|rosbags|sites|filterpy', test.read_text())]
+
+# A shell's background job inherits SIGINT as ignored, and would hand that on to the programs under test.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 
 settings.register_profile(
     'seeded', derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)

@@ -4,19 +4,10 @@ import sys
 from pathlib import Path
 
 
-def executable(name, prelude=''):
+def executable(name):
     installed = Path(sys.executable).with_name(name)
-    if installed.exists() and not prelude:
-        return [installed]
-    return [
-        sys.executable,
-        '-c',
-        f'import sys; {prelude}from ekf_localizer.ros import executables; sys.exit(executables.{name}())',
-    ]
-
-
-def as_on_humble(name):
-    return executable(name, 'sys.modules["rclpy.experimental.events_executor"] = None; ')
+    start = f'import sys; from ekf_localizer.ros import executables; sys.exit(executables.{name}())'
+    return [installed] if installed.exists() else [sys.executable, '-c', start]
 
 
 def stamp_of(message):

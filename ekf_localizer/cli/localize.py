@@ -8,7 +8,6 @@ from pathlib import Path
 from typing import Any
 
 from ekf_localizer.cli import common
-from ekf_localizer.commissioning.smoothing import smoothed_estimates
 from ekf_localizer.health.findings import Report
 from ekf_localizer.health.inputs import final_input_reports
 from ekf_localizer.health.localizer import fit_findings, setup_findings, status_finding
@@ -89,6 +88,8 @@ def _both(first: Callable[[Any], None], second: Callable[[Any], None]) -> Callab
 
 
 def _write_smoothed(path: Path, recording: Recording, settings: LocalizerSettings, landmarks: LandmarkMap) -> None:
+    from ekf_localizer.commissioning.smoothing import smoothed_estimates
+
     with PoseWriter(path) as writer:
         for drive, time_base in zip(recording.drives, recording.time_bases):
             for estimate in smoothed_estimates(drive, settings, landmarks):

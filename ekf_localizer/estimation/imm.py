@@ -20,6 +20,16 @@ def blend(weights: Array, x: Array, P: Array) -> tuple[Array, Array]:
     return mean + x[:, :1], second.reshape(count, weights.shape[1], size, size) - outer(mean, mean)
 
 
+def combined(weights: Array, x: Array, P: Array) -> tuple[Array, Array]:
+    """x̄ = Σ w x and Σ w (P + (x − x̄)(x − x̄)ᵀ), over each filter's modes."""
+    count, modes, size = x.shape
+    weights = weights[:, None]
+    mean = x[:, :1] + weights @ (x - x[:, :1])
+    offsets = x - mean
+    within = (weights @ P.reshape(count, modes, size * size)).reshape(count, size, size)
+    return mean[:, 0], within + (offsets.swapaxes(1, 2) * weights) @ offsets
+
+
 def interact(weights: Array, x: Array, P: Array, transition: Array) -> tuple[Array, Array, Array]:
     """Each mode's predicted weight and starting estimate. `transition[i, j]` is the chance of going from i to j."""
     predicted = weights @ transition
@@ -29,5 +39,5 @@ def interact(weights: Array, x: Array, P: Array, transition: Array) -> tuple[Arr
 def reweigh(weights: Array, nis: Array, determinant: Array) -> Array:
     """By each mode's likelihood of the measurement."""
     cost = nis + np.log(determinant)
-    weights = weights * np.exp(0.5 * (cost.min(axis=1, keepdims=True) - cost))
-    return np.maximum(weights / weights.sum(axis=1, keepdims=True), SMALLEST_WEIGHT)
+    weights = weights * np.exp(0.5 * (np.minimum.reduce(cost, 1, keepdims=True) - cost))
+    return np.maximum(weights / np.add.reduce(weights, 1, keepdims=True), SMALLEST_WEIGHT)

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import math
 from bisect import bisect_left, bisect_right
 from collections.abc import Callable
 from typing import Generic, Protocol, TypeVar
 
 from ekf_localizer.errors import Rejected
 
+CALM = 3  # times as far apart are the checkpoints, while no event comes late
 Self = TypeVar('Self')
 
 
@@ -40,12 +42,13 @@ class Timeline(Generic[State, Event]):
         self._stamps: list[float] = []
         self._events: list[Event] = []
         self._applied = 0
+        self._last_rewind = -math.inf  # the newest stamp at the time
         self._checkpoints = [(0, state.copy())]  # with the number of events that each one holds
 
     def add(self, event: Event, may_repeat: bool = False) -> int:
         """Returns the number of events up to and including this one, for `state_after`."""
         stamps, stamp = self._stamps, event.stamp
-        if not stamps or stamp > stamps[-1]:
+        if not stamps or stamp > stamps[-1] or (stamp == stamps[-1] and self._is_second_at_its_stamp(event)):
             stamps.append(stamp)
             self._events.append(event)
             return len(stamps)
@@ -59,6 +62,7 @@ class Timeline(Generic[State, Event]):
         self._events.insert(index, event)
         if index < self._applied:
             self._rewind(index)
+            self._last_rewind = stamps[-1]
         return index + 1
 
     def state_after(self, count: int) -> State:
@@ -66,11 +70,13 @@ class Timeline(Generic[State, Event]):
         if count > self._applied:
             state, apply = self._state, self._apply
             # Checkpoints on the way too: an input that is always late undoes the last one every time.
+            gap = 1 if self._stamps[-1] - self._last_rewind < self._history_length else CALM * self._checkpoint_spacing
             for start in range(self._applied, count, self._checkpoint_spacing):
                 end = min(start + self._checkpoint_spacing, count)
                 for event in self._events[start:end]:
                     apply(state, event)
-                self._checkpoints.append((end, state.copy()))
+                if end - self._checkpoints[-1][0] >= gap:
+                    self._checkpoints.append((end, state.copy()))
             self._applied = count
             self._forget_old()
         return self._state
@@ -84,6 +90,10 @@ class Timeline(Generic[State, Event]):
         change(self._state)
         self._checkpoints = [(0, self._state.copy())]
 
+    def _is_second_at_its_stamp(self, event: Event) -> bool:
+        """And of another kind than the first, as a gyro's sample often is."""
+        return type(event) is not type(self._events[-1]) and len(self._stamps) > 1 and self._stamps[-2] < event.stamp
+
     def _rewind(self, count: int) -> None:
         while self._checkpoints[-1][0] > count:
             self._checkpoints.pop()
@@ -93,7 +103,7 @@ class Timeline(Generic[State, Event]):
     def _forget_old(self) -> None:
         oldest_needed = self._stamps[-1] - self._history_length
         # Half a history at a time, so that the lists are seldom shifted.
-        if self._stamps[0] > oldest_needed - self._history_length / 2:
+        if self._stamps[0] > oldest_needed - self._history_length / 2 or len(self._checkpoints) < 2:
             return
         expired = bisect_left(self._stamps, oldest_needed)
         dropped = max(count for count, _ in self._checkpoints if count <= expired)

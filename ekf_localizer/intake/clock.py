@@ -22,7 +22,7 @@ OTHERS_ALONE = 1.0  # s, likewise, when the leading input is silent
 MOST_HELD = 2000
 MOST_HELD_BYTES = 2**27
 MOST_REPEATS = 10
-PERIOD_MEMORY = 20  # messages
+PERIOD_MEMORY = 20.0  # messages
 
 
 class Clock:
@@ -83,8 +83,8 @@ class Clock:
 
     def _accept(self, source: Input, stamp: float, payload: bytes, arrival: float) -> None:
         step = stamp - self.now
-        if step > 0:
-            self.now, self._longest_step = stamp, 3 * step if 3 * step > LONGEST_STEP else LONGEST_STEP
+        if step > 0.0:
+            self.now, self._longest_step = stamp, 3.0 * step if 3.0 * step > LONGEST_STEP else LONGEST_STEP
             if stamp > self._next_reading:
                 # A step that the stamps have not followed by the next reading was not of their clock.
                 self._system_offsets = self._system_offsets[1], self._read_offset()
@@ -92,12 +92,13 @@ class Clock:
         else:
             source.delay_sum -= step
         advance, period = stamp - source.newest_admitted, source.period
-        if advance > 0:
+        if advance > 0.0:
             if advance == math.inf:
                 self._admitted.add(source)
             else:
                 source.span += advance
-                source.period += (min(advance, 3 * period) - period) / PERIOD_MEMORY if period else advance
+                usual = advance if advance < 3.0 * period else 3.0 * period
+                source.period += (usual - period) / PERIOD_MEMORY if period else advance
             source.newest_admitted, source.last_payload, source.last_arrival = stamp, payload, arrival
         self._deliver(source, stamp, payload)
 

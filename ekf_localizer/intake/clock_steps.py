@@ -27,11 +27,11 @@ class TimeBase:
     """Header time and the engines' time, from one start of the clock to the next."""
 
     def __init__(self) -> None:
-        self.offset = 0.0
+        self.offset, self.has_steps = 0.0, False
         self._steps: list[Step] = []
 
     def step(self, since: float, size: float) -> None:
-        self.offset += size
+        self.offset, self.has_steps = self.offset + size, True
         self._steps = [*self._steps[1 - STEPS_KEPT :], Step(since, self.offset)]
 
     def header_time(self, time: float) -> float:
@@ -49,10 +49,6 @@ class TimeBase:
         before = stamp - (self._steps[-2].offset if len(self._steps) > 1 else 0.0)
         was_on_its_way = since > oldest and max(source.newest_admitted, oldest) < before <= since + SMALLEST_STEP
         return before if was_on_its_way else stamp - self.offset
-
-    @property
-    def has_steps(self) -> bool:
-        return bool(self._steps)
 
 
 def step_size(run: Sequence[Message], first_stamp: float, history_length: float) -> float | None:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 
 TURNING, LARGEST_BIAS = 0.05, 0.3  # rad/s
-SAMPLES = 500  # of memory
+SAMPLES = 500.0  # of memory
 SAMPLES_TO_JUDGE = 40
 WHEELS_TIMEOUT = 0.3  # s
 FROZEN_SAMPLES, FROZEN_CHANGE, FROZEN_TIME = 5, 0.035, 1.0  # rad/s in the wheels' rate; s where they cannot tell
@@ -32,7 +32,8 @@ class GyroCheck:
         return abs(self._difference) > ODD_RATE + ODD_SHARE * abs(self._wheel_rate)
 
     def add_wheels(self, stamp: float, speed: float, rate: float) -> None:
-        self._smooth_rate += (rate - self._smooth_rate) * min(abs(stamp - self._wheel_stamp) / WHEEL_MEMORY, 1.0)
+        gain = abs(stamp - self._wheel_stamp) / WHEEL_MEMORY
+        self._smooth_rate += (rate - self._smooth_rate) * (gain if gain < 1.0 else 1.0)
         self._wheel_rate, self._wheel_stamp, self._is_driving = rate, stamp, speed != 0.0
         self.wheels_tell_turns |= rate != 0.0
         if speed or rate or self._moved > stamp:
@@ -40,7 +41,8 @@ class GyroCheck:
 
     def add_gyro(self, stamp: float, rate: float, corrected: float, reading: tuple[float, ...]) -> float:
         """`corrected` is under the parameters, and `reading` has all axes. Returns the rate less its value at rest."""
-        span, self._stamp = min(max(stamp - self._stamp, 0.0), ODD_MEMORY), stamp
+        span, self._stamp = stamp - self._stamp, stamp
+        span = 0.0 if span < 0.0 else span if span < ODD_MEMORY else ODD_MEMORY
         has_wheels = self.wheels_tell_turns and abs(stamp - self._wheel_stamp) < WHEELS_TIMEOUT
         if self._wheel_stamp - self._moved > REST_TIME and abs(corrected) < LARGEST_BIAS:
             self._at_rest += (corrected - self._at_rest) * span
@@ -49,13 +51,13 @@ class GyroCheck:
         if has_wheels and abs(rate) < 1e3 and not self.is_frozen:
             is_moving = self._is_driving or self._wheel_rate != 0.0
             self._difference += (is_moving * (corrected - self._wheel_rate) - self._difference) * span / ODD_MEMORY
-            is_turning = abs(self._smooth_rate) > 2 * TURNING
+            is_turning = abs(self._smooth_rate) > 2.0 * TURNING
             self._agreed = 0.0 if self.is_at_odds else self._agreed + span * is_turning
             self.is_refuted &= self._agreed < AGREEMENT_TIME
             if abs(self._wheel_rate) > TURNING:
                 self._count += 1
                 self._product += (rate * self._wheel_rate - self._product) / SAMPLES
-                self._square += (self._wheel_rate**2 - self._square) / SAMPLES
+                self._square += (self._wheel_rate * self._wheel_rate - self._square) / SAMPLES
         return corrected
 
     def _look_for_freezing(
@@ -63,8 +65,8 @@ class GyroCheck:
     ) -> None:
         """A simulator's gyro repeats itself too, but only while the vehicle holds its course, and it is never noisy."""
         if reading != self._reading:
-            has_flipped = (rate - self._rate) * self._change < 0 and not self._repeats
-            self._noisiness += (has_flipped - self._noisiness) / 20
+            has_flipped = (rate - self._rate) * self._change < 0.0 and not self._repeats
+            self._noisiness += (has_flipped - self._noisiness) / 20.0
             self._rate, self._change, self._rate_then = rate, rate - self._rate, self._smooth_rate
             self._reading, self._since, self._repeats, self.is_frozen = reading, stamp, 0, False
         elif not self.is_frozen:

@@ -59,6 +59,7 @@ REFUTED_GYRO = Rejected(
     'at_odds',
     'The gyro is at odds with the wheels, which the landmarks bear out. Check the IMU, its mount and its unit.',
 )
+_make = tuple.__new__
 
 
 class LocalizerIntake(Intake[LocalizerSettings]):
@@ -136,7 +137,7 @@ class LocalizerIntake(Intake[LocalizerSettings]):
         )
         if self.motion.odometry.twist_fault:
             source.drop(self.motion.odometry.twist_rejection)
-        self._take(WheelSample(stamp, speed, rate if has_rate else None, sideways, origin))
+        self._take(_make(WheelSample, (stamp, speed, rate if has_rate else None, sideways, origin)))
 
     def _on_imu(self, _: Input, stamp: float, payload: bytes) -> None:
         frame, reading = decode.imu(payload)
@@ -156,7 +157,7 @@ class LocalizerIntake(Intake[LocalizerSettings]):
             raise FROZEN_GYRO
         if gyro.is_refuted:
             raise REFUTED_GYRO
-        self._take(GyroSample(stamp, rate))
+        self._take(_make(GyroSample, (stamp, rate)))
 
     def _on_lidar(self, source: Input, stamp: float, payload: bytes) -> None:
         mount = self.lidar_mounts[source] = self.mount_of(source)
@@ -191,7 +192,7 @@ class LocalizerIntake(Intake[LocalizerSettings]):
         bias, reach = self.settings.landmarks.range_bias, self.settings.detector.max_range
         poles = [(r - bias, bearing, delay) for r, bearing, delay in poles if NEAREST_DETECTION < r - bias <= reach]
         sweep_time = abs(frame.time_increment) * (len(frame.ranges) - 1) if isinstance(frame, Scan) else 0.0
-        observation = Observation(stamp, poles, mount.x, mount.y, source.number, sweep_time)
+        observation = _make(Observation, (stamp, poles, mount.x, mount.y, source.number, sweep_time))
         self.motion.add_scan(observation)
         self._take(observation)
         if stamp - self._sighted >= SIGHTLINES_PERIOD:

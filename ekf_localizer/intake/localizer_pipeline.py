@@ -29,11 +29,9 @@ class LocalizerPipeline:
 
     def finish(self) -> None:
         self.intake.clock.flush()
-        self._put_out(self.localizer.finish())
+        if estimate := self.localizer.finish():
+            self._publish(self.intake.clock.time_base.restamped(estimate))
 
     def _take(self, measurement: Measurement) -> None:
-        self._put_out(self.localizer.add(measurement))
-
-    def _put_out(self, estimate: Estimate | None) -> None:
-        if estimate is not None:
+        if estimate := self.localizer.add(measurement):
             self._publish(self.intake.clock.time_base.restamped(estimate))

@@ -34,7 +34,7 @@ class Mount(NamedTuple):
 
     @property
     def planar(self) -> Pose:
-        return self.x, self.y, float(np.arctan2(self.rotation[1][0], self.rotation[0][0]))
+        return self.x, self.y, math.atan2(self.rotation[1][0], self.rotation[0][0])
 
 
 IDENTITY = Mount.of(np.zeros(3), np.eye(3))
@@ -139,7 +139,7 @@ class Mounts:
 
     def root(self) -> str:
         """The top of base_link's static tree: the only frame of it that may be given a parent."""
-        return self._in_root(self.base_frame)[0]
+        return self._chain(self.base_frame)[-1]
 
     def _chain(self, frame: str) -> list[str]:
         """The frame and its ancestors."""

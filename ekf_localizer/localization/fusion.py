@@ -74,10 +74,10 @@ class Fusion:
         return twin
 
     def present(self) -> Consensus | None:
-        if self._consensus is None or self._leg is EXACT_ORIGIN:
-            return self._consensus
-        belief, *rest = self._consensus
-        return _make(Consensus, (carried(belief, self._leg), *rest))
+        last = self._consensus
+        if last is None or self._leg is EXACT_ORIGIN:
+            return last
+        return _make(Consensus, (carried(last.belief, self._leg),) + last[1:])
 
     def apply(self, event: Measurement | Found, settings: LocalizerSettings) -> None:
         while self.time < event.stamp:

@@ -79,16 +79,17 @@ class Localizer:
         if type(measurement) is PoseReset:
             self.start_from(measurement.starts)
             return None
-        timeline = self._timeline or self._start(measurement.stamp)
+        stamp = measurement.stamp
+        timeline = self._timeline or self._start(stamp)
         count = timeline.add(measurement)
         if type(measurement) is Sightlines:
             if roll := timeline.state_after(count).last_roll:
                 self.audit.add(roll)
             return None
         is_scan = type(measurement) is Observation
-        is_due = self._pacer.is_due(measurement.stamp, self.now, is_scan)
-        if measurement.stamp > self.now:
-            self.now = measurement.stamp
+        is_due = self._pacer.is_due(stamp, self.now, is_scan)
+        if stamp > self.now:
+            self.now = stamp
         if is_scan:
             self._review(timeline.state_after(count))
         if self._relocalizer.search and (found := self._relocalizer.continue_search(self.now)):
@@ -125,9 +126,8 @@ class Localizer:
             if status == LOST:
                 position, heading = max(position, ANYWHERE[0]), ANYWHERE[1]
             belief = predict(belief, 0.0, 0.0, 0.0, position, heading)
-        estimate = Estimate(
-            state.time, belief, state.inputs.speed, state.inputs.yaw_rate, status, state.inputs.sideways
-        )
+        inputs = state.inputs
+        estimate = tuple.__new__(Estimate, (state.time, belief, inputs.speed, inputs.yaw_rate, status, inputs.sideways))
         return widened(estimate, self.settings.systematic)
 
     @property

@@ -13,6 +13,8 @@ from ekf_localizer.estimation.geometry import Array
 from ekf_localizer.perception.sweep import Sweep
 
 Matrix: TypeAlias = tuple[tuple[float, ...], ...]  # a 3 × 3 rotation, hashable
+Return: TypeAlias = tuple[float, float, float]  # range, bearing, seconds after the stamp
+BrightReturns: TypeAlias = tuple[list[Return], float, bool]  # by bearing; the beams' step; whether they go all round
 CLOUD_BINS = 1800
 SURFACE_DEPTH = 0.15  # m behind the nearest point of a bin that still counts as the same surface
 NEAREST_CLOUD_POINT = 0.05  # m; drivers write zeros for missing returns
@@ -32,13 +34,23 @@ class Scan(NamedTuple):
     def valid_intensities(self) -> Array:
         return self.intensities[self._is_valid(self.ranges) & np.isfinite(self.intensities)]
 
-    def sweep(self, min_intensity: float | None = None) -> Sweep:
+    def bright_returns(self, min_intensity: float) -> BrightReturns:
         geometry = _beam_geometry(len(self.ranges), self.angle_min, self.angle_increment, self.rotation)
-        if min_intensity is None:
-            beams = self._is_valid(self.ranges).nonzero()[0]
-        else:
-            beams = (self.intensities >= min_intensity).nonzero()[0]
-            beams = beams[self._is_valid(self.ranges[beams])]
+        (beams,), (beam_time, nearest, farthest), views = (
+            (self.intensities >= min_intensity).nonzero(),
+            self[4:7],
+            geometry.listed,
+        )
+        bright = [
+            (distance * views[beam][1], views[beam][0], self.first_time + beam * beam_time)
+            for beam, distance in zip(beams.tolist(), self.ranges[beams].tolist())
+            if nearest < distance < farthest
+        ]
+        return bright[::-1] if geometry.is_clockwise else bright, abs(self.angle_increment), geometry.field is None
+
+    def sweep(self) -> Sweep:
+        geometry = _beam_geometry(len(self.ranges), self.angle_min, self.angle_increment, self.rotation)
+        beams = self._is_valid(self.ranges).nonzero()[0]
         if geometry.is_clockwise:
             beams = beams[::-1]
         ranges = self.ranges[beams] * geometry.foreshortening[beams]
@@ -54,6 +66,7 @@ class Scan(NamedTuple):
 class _BeamGeometry(NamedTuple):
     bearings: Array
     foreshortening: Array  # below 1 for a tilted sensor
+    listed: list[tuple[float, float]]  # both, for each beam
     is_clockwise: bool
     field: tuple[float, float] | None
 
@@ -65,7 +78,11 @@ def _beam_geometry(count: int, angle_min: float, increment: float, rotation: Mat
     bearings = np.unwrap(np.arctan2(y, x))
     start, end = sorted((float(bearings[0]), float(bearings[-1])))
     is_full_circle = end - start > math.tau - 2.5 * abs(increment)
-    return _BeamGeometry(bearings, np.hypot(x, y), bearings[-1] < bearings[0], None if is_full_circle else (start, end))
+    level = np.hypot(x, y)
+    listed = list(zip(bearings.tolist(), level.tolist()))
+    return _BeamGeometry(
+        bearings, level, listed, bool(bearings[-1] < bearings[0]), None if is_full_circle else (start, end)
+    )
 
 
 class Cloud(NamedTuple):
@@ -83,6 +100,11 @@ class Cloud(NamedTuple):
         stride = len(self.x) // 8192 | 1
         intensities, x = self.intensities[::stride], self.x[::stride]
         return intensities[np.isfinite(x) & (x != 0) & np.isfinite(intensities)]
+
+    def bright_returns(self, min_intensity: float) -> BrightReturns:
+        bright = self.sweep(min_intensity)
+        returns = zip(bright.ranges.tolist(), bright.bearings.tolist(), bright.delays.tolist())
+        return list(returns), bright.step, bright.field is None
 
     def sweep(self, min_intensity: float | None = None) -> Sweep:
         chosen = slice(None) if min_intensity is None else (self.intensities >= min_intensity).nonzero()[0]

@@ -8,12 +8,11 @@ from typing import TypeAlias
 import numpy as np
 
 from ekf_localizer.errors import Rejected
-from ekf_localizer.perception.frames import Cloud, LidarFrame
+from ekf_localizer.perception.frames import Cloud, LidarFrame, Return
 from ekf_localizer.perception.sweep import Sweep, segment
 from ekf_localizer.settings.localizer import DetectorSettings
 
 Pole: TypeAlias = tuple[float, float, float]  # range, bearing, seconds after the stamp
-Return: TypeAlias = tuple[float, float, float]  # the same, of one beam
 REFLECTOR_GAP = 0.25  # m between bright returns of different reflectors
 WIDEST_REFLECTOR = 0.5  # m, beyond the landmark's own diameter
 THINNEST_POLE = 0.04  # m of radius that the shape detector allows for, as beams have a width
@@ -52,7 +51,7 @@ class PoleDetector:
         if settings.mode != 'shape' and has_intensities:
             self._look_for_contrast(frame, settings)
             if self._intensities_vary or settings.mode == 'intensity':
-                return find_reflectors(frame.sweep(_threshold(frame, settings)), radius)
+                return find_reflectors(*frame.bright_returns(_threshold(frame, settings)), radius)
         return find_poles(frame.sweep(), radius)
 
     def _look_for_contrast(self, frame: LidarFrame, settings: DetectorSettings) -> None:
@@ -62,7 +61,7 @@ class PoleDetector:
         if len(intensities):
             threshold = _threshold(frame, settings)
             if intensities.min() < threshold and (frame.intensities >= threshold).any():
-                self._intensities_vary = len(frame.sweep(threshold).ranges) > 0
+                self._intensities_vary = bool(frame.bright_returns(threshold)[0])
                 self._frames_cut += isinstance(frame, Cloud)
         self._frames_without_contrast += 1
 
@@ -76,26 +75,24 @@ def _threshold(frame: LidarFrame, settings: DetectorSettings) -> float:
     return max(BRIGHTNESS_FACTOR * float(np.median(intensities)), 1e-6)
 
 
-def find_reflectors(bright: Sweep, radius: float) -> list[Pole]:
-    """Group bright returns. There are few, so plain Python is quicker than numpy here."""
+def find_reflectors(bright: list[Return], step: float, is_full_circle: bool, radius: float) -> list[Pole]:
+    """Group bright returns, which are `step` or more apart. There are few, so plain Python is quicker than numpy."""
     groups: list[list[Return]] = []
-    gap = REFLECTOR_GAP + radius
-    for hit in zip(bright.ranges.tolist(), bright.bearings.tolist(), bright.delays.tolist()):
-        if groups and _are_neighbours(groups[-1][-1], hit, gap, bright.step):
+    gap, beam = REFLECTOR_GAP + radius, 1.5 * min(step, 0.01)
+    last_range = last_bearing = math.inf
+    for hit in bright:
+        distance, bearing, _ = hit
+        if -gap < distance - last_range < gap and last_range * (bearing - last_bearing - beam) < gap:
             groups[-1].append(hit)
         else:
             groups.append([hit])
-    if len(groups) > 1 and bright.field is None:
-        wrapped = [(distance, bearing + math.tau, delay) for distance, bearing, delay in groups[0]]
-        if _are_neighbours(groups[-1][-1], wrapped[0], gap, bright.step):
-            groups = [*groups[1:-1], groups[-1] + wrapped]
+        last_range, last_bearing = distance, bearing
+    if len(groups) > 1 and is_full_circle:
+        distance, bearing, _ = groups[0][0]
+        if -gap < distance - last_range < gap and last_range * (bearing + math.tau - last_bearing - beam) < gap:
+            groups = [*groups[1:-1], groups[-1] + [(r, bearing + math.tau, delay) for r, bearing, delay in groups[0]]]
     widest = WIDEST_REFLECTOR + 2 * radius
-    return [_centre(hits, radius) for hits in groups if hits[0][0] * (hits[-1][1] - hits[0][1] - bright.step) <= widest]
-
-
-def _are_neighbours(first: Return, second: Return, gap: float, step: float) -> bool:
-    sideways = first[0] * (second[1] - first[1] - 1.5 * min(step, 0.01))
-    return abs(second[0] - first[0]) < gap and sideways < gap
+    return [_centre(hits, radius) for hits in groups if hits[0][0] * (hits[-1][1] - hits[0][1] - step) <= widest]
 
 
 def find_poles(sweep: Sweep, radius: float) -> list[Pole]:
@@ -118,7 +115,9 @@ def find_poles(sweep: Sweep, radius: float) -> list[Pole]:
 
 
 def _centre(hits: list[Return], radius: float) -> Pole:
+    ranges = bearings = delays = 0.0
+    for distance, bearing, delay in hits:
+        ranges, bearings, delays = ranges + distance, bearings + bearing, delays + delay
     count = len(hits)
-    distance, bearing, delay = (sum(column) / count for column in zip(*hits))
     # Beams spread evenly over a cylinder's face end, on average, π/4 of its radius before the axis.
-    return distance + math.pi / 4 * radius, bearing, delay
+    return ranges / count + math.pi / 4 * radius, bearings / count, delays / count

@@ -19,9 +19,9 @@ def gathered(returns: Array, merge_distance: float) -> Array:
     are_linked = (abs(places[:, None] - places) <= min(REACH, merge_distance)) & (
         abs(rates[:, None] - rates) < SAME_RATE
     )
-    neighbours = are_linked.sum(axis=1)
-    if (neighbours == 1).all():
+    if np.count_nonzero(are_linked) == len(returns):
         return returns
+    neighbours = are_linked.sum(axis=1)
     leaders = np.where(neighbours == 1, np.arange(len(returns)), -1)
     # The return with the most neighbours is nearest to the middle of its object.
     for index in np.argsort(-neighbours, kind='stable')[: np.count_nonzero(neighbours > 1)].tolist():

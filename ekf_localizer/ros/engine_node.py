@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import time
-from typing import Any
+from typing import Any, NamedTuple
 
 from rclpy.clock import Clock, ClockType
 from rclpy.node import Node
@@ -12,13 +12,23 @@ from visualization_msgs.msg import Marker, MarkerArray
 
 from ekf_localizer.health.findings import OK, Finding, Report
 from ekf_localizer.health.inputs import InputMonitor
+from ekf_localizer.intake.inputs import GYRO, MOTION
 from ekf_localizer.intake.intake import Intake
 from ekf_localizer.ros.diagnostics import Diagnostics
 from ekf_localizer.ros.listening import Listeners
 
 TICK = 0.2  # s between markers
 TICKS_PER_REPORT = 5
+LONGEST_GAP, LEEWAY = 0.005, 0.0002  # s slept past an output's time for its sample, and for that sample's jitter
 SLOW_START = 15.0  # s in which a player's /clock may be yet to come
+
+
+class Listening(NamedTuple):
+    """A node's subscriptions."""
+
+    urgent: list[Any]  # their messages are read at once
+    patient: list[Any]  # theirs can wait for the time to spare
+    rare: list[Any]  # silent so far, or no sensor's
 
 
 class EngineNode(Node):
@@ -28,6 +38,7 @@ class EngineNode(Node):
 
     def connect(self, intake: Intake, needed: list[tuple[str, ...]]) -> None:
         self._intake, self._listeners = intake, Listeners(self, intake)
+        self._motion = intake.of_role(MOTION) + intake.of_role(GYRO)
         self._started, self._sim_time = time.monotonic(), 0
         intake.clock.watch_system_clock(lambda: time.time() - time.monotonic())
         self._monitor = InputMonitor(intake, self._listeners.topics, self._listeners.offered, needed, time.monotonic())
@@ -48,15 +59,21 @@ class EngineNode(Node):
         """The engine's time from which a message of the motion would bring an output."""
         return math.inf
 
-    def subscriptions_by_urgency(self) -> tuple[list[Any], list[Any]]:
-        """Those whose messages are read at once, and those that can wait for `time_to_spare`."""
-        patient = self._listeners.patient() + [one for one in self.subscriptions if not one.raw]
-        return [one for one in self.subscriptions if one not in patient], patient
+    def listening(self) -> Listening:
+        urgent, patient = self._listeners.flowing()
+        patient += [one for one in self.subscriptions if not one.raw]  # rclpy's own, to /clock
+        return Listening(urgent, patient, [one for one in self.subscriptions if one not in urgent + patient])
 
     def time_to_spare(self) -> float:
         """In seconds of the steady clock. While the inputs are silent there is nothing to sleep through."""
-        waited = time.monotonic() - self._listeners.last_arrival
-        return (self.next_output() - self._intake.clock.now) / self._pace - waited if waited < TICK else 0.0
+        waited, due, now = time.monotonic() - self._listeners.last_arrival, self.next_output(), self._intake.clock.now
+        if waited > TICK or not due > now:
+            return 0.0
+        if due < math.inf:
+            # The output comes with the first sample past its time. To wake before that would be to wake twice.
+            alive = (one for one in self._motion if one.period and one.newest_admitted > now - TICK)
+            due += min([LONGEST_GAP, *((one.newest_admitted - due) % one.period for one in alive)])
+        return (due - now) / self._pace - waited + LEEWAY
 
     def _measure_pace(self) -> None:
         """A bag may be played many times faster than it was recorded."""

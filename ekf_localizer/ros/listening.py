@@ -14,7 +14,7 @@ from rclpy.node import Node
 from rclpy.qos import QoSProfile, ReliabilityPolicy
 
 from ekf_localizer.errors import Rejected
-from ekf_localizer.intake.inputs import GYRO, LIDAR, MOTION, RADAR, Input
+from ekf_localizer.intake.inputs import LIDAR, RADAR, SENSOR_ROLES, Input
 from ekf_localizer.intake.intake import STATIC, TF, Intake
 from ekf_localizer.ros.runtime import LATCHED, message_class
 from ekf_localizer.wire import kinds
@@ -70,13 +70,15 @@ class Listeners:
                 self._node.destroy_subscription(self._subscriptions.pop(source))
         self._subscribe()
 
-    def patient(self) -> list[Any]:
-        """The subscriptions to the motion, unless a message's arrival is its time."""
-        return [
-            subscription
-            for source, subscription in self._subscriptions.items()
-            if source.port.role in (MOTION, GYRO, TF.role) and source.received and not self._needs_clock(source)
-        ]
+    def flowing(self) -> tuple[list[Any], list[Any]]:
+        """The sensors' subscriptions that have been heard: those that cannot wait, and the motion's, which can."""
+        urgent: list[Any] = []
+        patient: list[Any] = []
+        for source, subscription in self._subscriptions.items():
+            if source.port.role in (*SENSOR_ROLES, TF.role) and source.received:
+                can_wait = source.port.role not in (LIDAR, RADAR) and not self._needs_clock(source)
+                (patient if can_wait else urgent).append(subscription)
+        return urgent, patient
 
     def _subscribe(self) -> None:
         for source, wish in self._wishes.items():

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import gc
 import heapq
+import math
 import time
 from collections.abc import Callable, Collection, Iterator
 from typing import Any, NamedTuple
@@ -15,7 +16,7 @@ from typing import Any, NamedTuple
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.impl.implementation_singleton import rclpy_implementation
 
-from ekf_localizer.ros.engine_node import TICK, EngineNode
+from ekf_localizer.ros.engine_node import EngineNode
 from ekf_localizer.ros.executables import ShouldStop
 from ekf_localizer.ros.runtime import ros_context
 
@@ -34,10 +35,10 @@ class Waiter:
     """A wait set that is made anew only when the node has gained a subscription."""
 
     def __init__(self, node: EngineNode) -> None:
-        self._context, self._size = node.context, 0
+        self._context, self._size = node.context, -1
         self._timers, self._services = ([one.handle for one in group] for group in (node.timers, node.services))
 
-    def wait(self, subscriptions: list[Any], seconds: float) -> tuple[list[Any], bool]:
+    def wait(self, subscriptions: list[Any], seconds: float, with_chores: bool) -> tuple[list[Any], bool]:
         """The subscriptions that have a message, and whether a timer or a service is ready."""
         if len(subscriptions) > self._size:
             self._size = len(subscriptions)
@@ -47,14 +48,14 @@ class Waiter:
         wait_set.clear_entities()
         for subscription in subscriptions:
             wait_set.add_subscription(subscription.handle)
-        for timer in self._timers:
-            wait_set.add_timer(timer)
-        for service in self._services:
-            wait_set.add_service(service)
+        if with_chores:
+            for timer in self._timers:
+                wait_set.add_timer(timer)
+            for service in self._services:
+                wait_set.add_service(service)
         wait_set.wait(int(seconds * 1e9))
-        ready = wait_set.get_ready_entities('subscription')
-        has_chores = wait_set.get_ready_entities('timer') or wait_set.get_ready_entities('service')
-        return [one for one in subscriptions if one.handle.pointer in ready] if ready else [], bool(has_chores)
+        ready = [one for index, one in enumerate(subscriptions) if wait_set.is_ready('subscription', index)]
+        return ready, with_chores and any(map(wait_set.get_ready_entities, ('timer', 'service')))
 
 
 def _queued(subscription: Any) -> Iterator[Taken]:
@@ -93,15 +94,18 @@ def spin(build: Callable[[], EngineNode], should_stop: ShouldStop) -> None:
 
 
 def _loop(node: EngineNode, executor: SingleThreadedExecutor, should_stop: ShouldStop) -> None:
-    waiter, (urgent, patient) = Waiter(node), node.subscriptions_by_urgency()
+    waiter, listening, looked_around = Waiter(node), node.listening(), -math.inf
     while not should_stop():
-        nap = min(node.time_to_spare(), LONGEST_NAP)
-        if nap > 0:
-            ready, has_chores = waiter.wait(urgent, nap)
-            _read(ready + patient)
-        else:
-            ready, has_chores = waiter.wait(urgent + patient, TICK)
-            _read(ready)
+        nap, now = min(node.time_to_spare(), LONGEST_NAP), time.monotonic()
+        watched, unwatched = (
+            (listening.urgent, listening.patient) if nap > 0 else (listening.urgent + listening.patient, [])
+        )
+        # Each thing in a wait set makes every wait dearer, so the rare ones join it only now and then.
+        looks_around = now - looked_around >= LONGEST_NAP or not listening.urgent
+        if looks_around:
+            watched, looked_around = watched + listening.rare, now
+        ready, has_chores = waiter.wait(watched, nap if nap > 0 else looked_around + LONGEST_NAP - now, looks_around)
+        _read(ready + unwatched)
         if has_chores:
             executor.spin_once(timeout_sec=0)
-            urgent, patient = node.subscriptions_by_urgency()
+            listening, looked_around = node.listening(), -math.inf

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 
 from ekf_localizer import limits
 from ekf_localizer.errors import UserError
@@ -42,6 +43,11 @@ class MotionSettings:
     gyro_bias_drift: float = number(1e-4, 'rad/s/√s', 0, 1, 'Random walk of the bias.', live=True)
     max_speed: float = number(50.0, 'm/s', 0.01, 1000, 'Faster speed samples are rejected.', live=True)
     max_yaw_rate: float = number(10.0, 'rad/s', 0.01, 1000, 'Faster yaw-rate samples are rejected.', live=True)
+
+    @cached_property
+    def variances(self) -> tuple[float, ...]:
+        stds = self.speed_std, self.slip_std, self.gyro_std, self.position_drift, self.yaw_drift, self.turn_drift
+        return tuple(std**2 for std in stds)
 
 
 @dataclass(frozen=True)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 from typing import TypeAlias
 
 import numpy as np
@@ -27,7 +28,7 @@ def as_complex(pairs: Array) -> Array:
 
 
 def as_pairs(places: Array) -> Array:
-    return np.column_stack([places.real, places.imag])
+    return np.array([places.real, places.imag]).T.copy()
 
 
 @dataclass(eq=False)
@@ -96,11 +97,11 @@ class RadarFrame(_Frame):
 
     sensor = RADAR
 
-    @property
+    @cached_property
     def positions(self) -> Array:
         return radar_model.positions(self.z, self.origin)
 
-    @property
+    @cached_property
     def ground_rates(self) -> Array:
         """The range rates that a standing radar would measure."""
         return self.z[:, 2] + self.origin[2] * np.cos(self.z[:, 1]) + self.origin[3] * np.sin(self.z[:, 1])
@@ -125,11 +126,11 @@ class RadarFrame(_Frame):
         """A vague prior at the return, which the return itself then sharpens, in velocity too."""
         z = self.z[detections]
         vague = 25 * (self.R[0, 0] + z[:, 0] ** 2 * self.R[1, 1])
-        x, P = unknown_velocity(radar_model.positions(z, self.origin), vague, NEW_SPEED_STD**2)
+        x, P = unknown_velocity(self.positions[detections], vague, NEW_SPEED_STD**2)
         return model.fuse_radar(model.start(x, P), z, self.R, self.origin)
 
     def _noise(self, shapes: Array, z: Array) -> Array:
-        if not shapes.any():
+        if not np.count_nonzero(shapes):
             return self.R
         turn = shapes[:, extent.YAW] - z[:, 1]
         along, across, cos, sin = (

@@ -67,5 +67,10 @@ def after_outlines(log_odds: Array, outlines: Outlines, is_rigid: Array, velocit
 def after_doppler(log_odds: Array, ground_rates: Array, R: Array, sensor_speed: float) -> Array:
     """A bearing's error lets some of the sensor's own speed into the range rate."""
     variance = R[2, 2] + R[1, 1] * sensor_speed**2
-    evidence = np.clip((ground_rates**2 / variance - DOPPLER_SIGNIFICANCE**2) / 2, NO_NEWS, DOPPLER_CHANGE)
-    return np.clip(log_odds + evidence, LEAST, MOST)
+    evidence = _clipped((ground_rates**2 / variance - DOPPLER_SIGNIFICANCE**2) / 2, NO_NEWS, DOPPLER_CHANGE)
+    return _clipped(log_odds + evidence, LEAST, MOST)
+
+
+def _clipped(values: Array, least: float, most: float) -> Array:
+    """np.clip takes several times as long on a few values."""
+    return np.minimum(np.maximum(values, least), most)

@@ -33,11 +33,12 @@ class SensorStatistics(NamedTuple):
 
     def covers(self, places: Array) -> Array:
         """Its view counts as unbounded, in range and in bearing, until that has stopped growing."""
-        sights = places - self.place
-        is_in_reach = (abs(sights) <= self.farthest * REACH_MARGIN) | (self.stamp - self.reach_grew < SETTLING_TIME)
-        return is_in_reach & (
-            self.sectors[_sectors(sights, self.heading)] | (self.stamp - self.sectors_grew < SETTLING_TIME)
-        )
+        sights, is_covered = places - self.place, np.ones(len(places), bool)
+        if self.stamp - self.reach_grew >= SETTLING_TIME:
+            is_covered = abs(sights) <= self.farthest * REACH_MARGIN
+        if self.stamp - self.sectors_grew >= SETTLING_TIME:
+            is_covered &= self.sectors[_sectors(sights, self.heading)]
+        return is_covered
 
     def after_frame(self, stamp: float, place: complex, heading: float, detections: Array) -> SensorStatistics:
         gap, period, sights = stamp - self.stamp, self.period, detections - place
@@ -61,4 +62,6 @@ class SensorStatistics(NamedTuple):
 
 
 def _sectors(sights: Array, heading: float) -> Array:
-    return ((np.angle(sights) - heading) % math.tau * (SECTORS / math.tau)).astype(np.intp) % SECTORS
+    return ((np.arctan2(sights.imag, sights.real) - heading) % math.tau * (SECTORS / math.tau)).astype(
+        np.intp
+    ) % SECTORS

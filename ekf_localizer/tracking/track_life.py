@@ -39,8 +39,9 @@ class TrackLife:
         if dt > 0 and len(tracks):
             tracks.records['existence'] = existence.survived(tracks.records['existence'], dt, x - frame.origin)
         is_active, is_piece = self.is_active(tracks), np.zeros(len(tracks), bool)
-        velocities = as_complex(x[:, 2:]) * motion_evidence.is_believed(tracks.records)
+        velocities = np.zeros(len(tracks), complex)  # only an outline's shape depends on them
         if isinstance(frame, OutlineFrame):
+            velocities = as_complex(x[:, 2:]) * motion_evidence.is_believed(tracks.records)
             known = (is_active & (tracks.records['id'] > 0)).nonzero()[0]
             centres, shapes = as_complex(x[known]) - frame.place, tracks.records['shape'][known]
             leaders, is_piece[known] = gathering.leaders(frame.outlines, centres, velocities[known], shapes)
@@ -49,13 +50,14 @@ class TrackLife:
         rows, detections = self._fuse(tracks, frame, x, P, is_active & ~is_piece)
         visibility = self._note_misses(tracks, frame, rows, x, P)
         self._note_hits(tracks, frame, rows, detections, velocities[rows])
-        tracks.records['existence'][is_piece], tracks.records['id'][is_piece] = existence.GONE, 0
+        if isinstance(frame, OutlineFrame):
+            tracks.records['existence'][is_piece], tracks.records['id'][is_piece] = existence.GONE, 0
         found = float(np.count_nonzero(was_sure[rows]))
         expected = found + float(visibility[was_sure].sum())
         unclaimed = np.ones(len(frame.z), bool)
         unclaimed[detections] = False
-        if unclaimed.any():
-            new = duplicates.new_objects(frame, unclaimed, x[is_active], tracks.records[is_active], self.settings)
+        if len(detections) < len(unclaimed):
+            new = duplicates.new_objects(frame, unclaimed, x[is_active], tracks.records_of(is_active), self.settings)
             self._start(tracks, frame, new)
         false_alarms = self._end(tracks, frame, self._confirm(tracks, frame))
         tracks.sensors[frame.source] = tracks.sensors[frame.source].after_counts(false_alarms, expected, found)
@@ -88,9 +90,7 @@ class TrackLife:
         evidence = -0.5 * (nis + log_determinant) - math.log(clutter_density)
         is_confirmed = records['id'] > 0
         is_gated = (nis <= self.settings.tracks.gate) & is_active[:, None]
-        bonus = (
-            GATED_GAIN - np.logaddexp(0.0, -records['existence'])[:, None]
-        )  # plus the log of the chance that it exists
+        bonus = GATED_GAIN - np.logaddexp(0.0, -records['existence'])[:, None]  # + log of the chance that it exists
         rows, detections = assign(np.where(is_gated, np.maximum(evidence + bonus, 1e-3), 0.0))
         if len(rows):
             fused = frame.fuse(self.model, rows_of(tracks.bank, rows), records['shape'][rows], detections)
@@ -145,13 +145,15 @@ class TrackLife:
         chances = statistics.detection_chance * visibility[rows]
         log_odds = existence.after_miss(records['existence'][rows], chances, records['misses'][rows])
         for source, other in tracks.sensors.items():
-            if source != frame.source and not is_covered.all():
+            if source != frame.source and np.count_nonzero(is_covered) < len(rows):
                 is_covered |= (records['sources'][rows] >> source & 1 > 0) & other.covers(places)
         # What has left every view is as good as gone. A new track's guess of its way counts for nothing yet.
         is_confirmed = records['id'][rows] > 0
-        outside = np.where(is_confirmed, np.minimum(log_odds, -1.0), log_odds - 1.0)
-        is_leaving = ~is_covered & (abs(as_complex(x[rows, 2:] - frame.origin[2:])) > LEAVING_SPEED)
-        records['existence'][rows] = np.where(is_leaving | ~(is_covered | is_confirmed), outside, log_odds)
+        if np.count_nonzero(is_covered) < len(rows):
+            outside = np.where(is_confirmed, np.minimum(log_odds, -1.0), log_odds - 1.0)
+            is_leaving = abs(as_complex(x[rows, 2:] - frame.origin[2:])) > LEAVING_SPEED
+            log_odds = np.where(~is_covered & (is_leaving | ~is_confirmed), outside, log_odds)
+        records['existence'][rows] = log_odds
         records['misses'][rows] += records['source'][rows] == frame.source
 
         # An outline that never proved to move and is now unseen: the velocity from its sliding would carry it off.
@@ -204,6 +206,6 @@ class TrackLife:
         memory = np.maximum(max(settings.memory_time, settings.coast_time), 2.5 * records['period'])
         is_over = has_failed | is_redundant | (frame.stamp - records['seen'] > memory)
         false_alarms = np.count_nonzero(has_failed & (records['hits'] == 1))
-        if is_over.any():
+        if np.count_nonzero(is_over):
             tracks.keep((~is_over).nonzero()[0])
         return int(false_alarms)

@@ -57,6 +57,9 @@ class TrackSet:
         twin.sensors = dict(self.sensors)
         return twin
 
+    def records_of(self, rows: Array) -> Array:
+        return as_records(self._table[rows])
+
     def keep(self, rows: Array) -> None:
         self._set(rows_of(self.bank, rows), self._table[rows])
 

@@ -35,10 +35,10 @@ class Tracker:
         model, settings = self._life.model, self._life.settings.tracks
         is_there = (tracks.records['id'] > 0) & (tracks.records['existence'] > existence.PUBLISHED)
         rows = (is_there & self._life.is_active(tracks)).nonzero()[0]
-        bank, records = rows_of(tracks.bank, rows), tracks.records[rows]
+        bank, records = rows_of(tracks.bank, rows), tracks.records_of(rows)
         x, P = model.kinematics(bank)
 
-        x = np.column_stack([x[:, :2], x[:, 2:] * motion_evidence.is_believed(records)[:, None]])
+        x = np.concatenate([x[:, :2], x[:, 2:] * motion_evidence.is_believed(records)[:, None]], axis=1)
         speeds = np.hypot(x[:, 2], x[:, 3])
         is_moving = motion_evidence.is_moving(
             records, speeds, P[:, 2, 2] + P[:, 3, 3], settings.moving_speed, frame.speed
@@ -48,7 +48,7 @@ class Tracker:
         tracks.records['heading'][rows] = headings
 
         table = track_table(x, P, headings, model.yaw_rates(bank) * for_heading, view)
-        if (shapes := records['shape']).any():
+        if np.count_nonzero(shapes := records['shape']):
             add_boxes(table, extent.as_boxes(shapes, as_complex(x[:, 2:]) * is_moving), view)
         table['id'], table['moving'] = records['id'], is_moving
         table['coasting'] = records['misses'] > 0

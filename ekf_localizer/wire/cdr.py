@@ -22,6 +22,11 @@ def layout(is_little_endian: int, code: str) -> struct.Struct:
     return struct.Struct(('<' if is_little_endian else '>') + code)
 
 
+@lru_cache(maxsize=32)
+def _dtype(is_little_endian: int, kind: str) -> np.dtype:
+    return np.dtype(('<' if is_little_endian else '>') + kind)
+
+
 STAMP = layout(0, 'iI'), layout(1, 'iI')
 LENGTH = layout(0, 'I'), layout(1, 'I')
 MALFORMED = (struct.error, IndexError, EOFError)  # what reading a damaged message raises
@@ -74,7 +79,7 @@ class Reader:
 
     def array(self, kind: str, count: int) -> Array:
         """A view, not a copy."""
-        dtype = np.dtype(('<' if self._payload[1] else '>') + kind)
+        dtype = _dtype(self._payload[1], kind)
         start = aligned(self._offset, dtype.itemsize) if count else self._offset
         self._offset = start + count * dtype.itemsize
         if self._offset > len(self._payload):

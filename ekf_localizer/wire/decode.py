@@ -15,6 +15,7 @@ FRAME_OFFSET = 12  # of a header's frame_id
 TWIST = cdr.layout(0, '2d24xd'), cdr.layout(1, '2d24xd')
 IMU = cdr.layout(0, '104x4d'), cdr.layout(1, '104x4d')
 ODOMETRY = cdr.layout(0, '7d288x2d24xd'), cdr.layout(1, '7d288x2d24xd')
+POSITION = cdr.layout(0, '3d32x'), cdr.layout(1, '3d32x')
 FIELD_TYPES = {1: 'i1', 2: 'u1', 3: 'i2', 4: 'u2', 5: 'i4', 6: 'u4', 7: 'f4', 8: 'f8'}
 MOST_FIELDS = 256
 
@@ -83,11 +84,13 @@ def planar_covariance(payload: bytes) -> Array:
 
 def positions(payload: bytes) -> list[tuple[float, float, float]]:
     """Of a PoseArray."""
-    reader = cdr.Reader(payload, cdr.name_at(payload, FRAME_OFFSET)[1])
-    count = reader.count()
+    start = cdr.aligned(cdr.name_at(payload, FRAME_OFFSET)[1], 4)
+    (count,) = cdr.LENGTH[payload[1]].unpack_from(payload, start)
     limits.check_count(count, limits.DETECTIONS, 'detections')
-    values = reader.numbers(f'{7 * count}d', 8) if count else ()
-    return list(zip(values[0::7], values[1::7], values[2::7]))
+    start, pose = cdr.aligned(start + 4, 8), POSITION[payload[1]]
+    if count and start + count * pose.size > len(payload):
+        raise EOFError
+    return list(pose.iter_unpack(payload[start : start + count * pose.size]))
 
 
 def laser_scan(payload: bytes) -> tuple[tuple[float, ...], Array, Array]:

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from diagnostic_msgs.msg import DiagnosticArray
 from geometry_msgs.msg import PoseWithCovarianceStamped
-from live import as_on_humble, diagnosis, executable, place_of, stamp_of
+from live import diagnosis, executable, place_of, stamp_of
 from nav_msgs.msg import Odometry
 from rcl_interfaces.srv import DescribeParameters, SetParameters
 from rclpy.parameter import Parameter
@@ -30,8 +30,8 @@ SIMULATION = drive(3.0)
 MESSAGES = list(SIMULATION.messages())
 
 
-@pytest.mark.parametrize('executor', ['events', 'humble'])
-def test_node_and_replay_give_the_same_estimates(bench, case, run, tmp_path, executor):
+@pytest.mark.parametrize('qos', [qos_profile_sensor_data, 10], ids=['best_effort', 'reliable'])
+def test_node_and_replay_give_the_same_estimates(bench, case, run, tmp_path, qos):
     def poison(message):
         message.twist.twist.linear.x = np.nan
 
@@ -42,16 +42,29 @@ def test_node_and_replay_give_the_same_estimates(bench, case, run, tmp_path, exe
     )
     expected = table(run('localize', *arguments(case, write_bag(tmp_path / 'bag', messages))) / 'poses.csv')[:-1]
     bench.publisher('/tf_static').publish(messages[0].payload)  # before the node is there
-    bench.localizer(case, command=as_on_humble('localizer_node') if executor == 'humble' else None)
+    bench.localizer(case)
     heard = bench.listen(Odometry, 'odometry/filtered')
     # One message at a time, since DDS keeps no order between topics.
-    bench.play(messages[1:], gap=0.06, qos=qos_profile_sensor_data if executor == 'events' else 10)
+    bench.play(messages[1:], gap=0.06, qos=qos)
     bench.wait_for(lambda: len(heard) >= len(expected))
     ours = [(stamp_of(one), place_of(one).real, place_of(one).imag, one.pose.covariance[0]) for one in heard]
     np.testing.assert_allclose(
         ours[: len(expected)], expected[['t', 'x', 'y', 'var_x']].tolist(), rtol=1e-15, atol=1e-9
     )
     assert (heard[0].header.frame_id, heard[0].child_frame_id) == ('map', 'base_link')
+
+
+def test_motion_that_is_read_in_batches_keeps_its_order_and_gives_every_estimate(bench, case, run, tmp_path):
+    messages = list(drive(4.0, wheel_rate=100, gyro_rate=200, lidar_rate=2).messages())
+    expected = table(run('localize', *arguments(case, write_bag(tmp_path / 'bag', messages))) / 'poses.csv')[:-1]
+    bench.localizer(case)
+    heard = bench.listen(Odometry, 'odometry/filtered')
+    bench.play(messages, gap=0.003)
+    bench.wait_for(lambda: heard and stamp_of(heard[-1]) > expected['t'][-1] - 1e-5)
+    settled = expected[expected['t'] > EPOCH + 2]
+    ours = [(stamp_of(one), place_of(one).real, place_of(one).imag) for one in heard if stamp_of(one) > EPOCH + 2]
+    assert len(ours) == pytest.approx(len(settled), abs=1)
+    assert np.interp(settled['t'][1:], *np.array(ours).T[:2]) == pytest.approx(settled['x'][1:], abs=0.005)
 
 
 def test_tf_markers_diagnostics_and_services(bench, case):
@@ -192,10 +205,9 @@ def test_the_tracker_node_gives_the_replays_tracks_and_outlives_a_bad_cloud(benc
     assert any('1 dropped (malformed)' in diagnosis([one]) for one in diagnostics)
 
 
-@pytest.mark.parametrize('start', [executable, as_on_humble])
-def test_the_tracker_node_takes_boxes_and_gives_boxes(bench, start):
+def test_the_tracker_node_takes_boxes_and_gives_boxes(bench):
     boxes = pytest.importorskip('vision_msgs.msg').Detection3DArray
-    bench.start('', command=start('tracker_node'))
+    bench.start('tracker_node')
     heard, markers = bench.listen(boxes, 'objects'), bench.listen(MarkerArray, 'tracker_node/markers')
     publisher = bench.node.create_publisher(boxes, 'object_detections', 50)
     bench.wait_for(publisher.get_subscription_count)

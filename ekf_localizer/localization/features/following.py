@@ -109,7 +109,6 @@ class Features:
                 before = pair.feature
                 feature = self._followed(pair, origin + sight, sight, detection, here, sensor, skid is not None)
                 then, is_steady = before.viewpoint, feature.is_steady
-                familiarity = _familiarity(pair.density, landmark_density)
                 if before.name not in broken:
                     # After a jump, clutter has had each scan since to fall on that place.
                     by_chance = landmark_density + min(here.scan - then.scan, CLUTTER_SCANS) * clutter_density
@@ -117,10 +116,15 @@ class Features:
                 age, lasting = stamp - then.stamp, since_scan
                 if then is not self._last:
                     lasting = LastingError(lasting.variance, lasting.spare, *_view_change(then, stamp, reckoning))
+                is_return = age > VISIT and lasting.novelty(detection[0]) == 1.0
                 look = (
-                    *(index, detection, feature.name, 1.0 if is_steady else _standing(feature), is_steady),
+                    index,
+                    detection,
+                    feature.name,
+                    1.0 if is_steady else _standing(feature),
+                    is_steady,
                     age > VISIT or is_steady > before.is_steady,
-                    familiarity if age > VISIT and lasting.novelty(detection[0]) == 1.0 else None,
+                    _familiarity(pair.density, landmark_density) if is_return else None,
                     age,
                     lasting.added_variance(detection[0]),
                 )
@@ -192,20 +196,22 @@ def _paired(
     birth_density: float,
 ) -> dict[int, _Pair]:
     """By the detection's index. The likeliest pairs go first, and each feature takes one detection."""
-    xs, candidates = [feature.x for feature in known], []
+    xs, candidates = [feature[0] for feature in known], []
+    scan, stamp, _ = here
     for index, sight in enumerate(sights):
         place, distance = origin + sight, abs(sight)
-        reach = 1.0 + 0.2 * distance
-        for feature in known[bisect_left(xs, place.real - reach) : bisect_right(xs, place.real + reach)]:
+        x, reach = place.real, 1.0 + 0.2 * distance
+        for feature in known[bisect_left(xs, x - reach) : bisect_right(xs, x + reach)]:
             shift = place - feature.place
             if abs(shift) < reach:
                 then = feature.viewpoint
-                walked = WALKING_SPEED * (here.stamp - then.stamp)
+                walked = WALKING_SPEED * (stamp - then.stamp)
                 along, across = _spread(then, here, distance, sensor, walked if walked < STRIDE else STRIDE)
                 shift *= distance / sight
-                density = exp(-(shift.real**2 / along + shift.imag**2 / across) / 2) / (tau * sqrt(along * across))
-                odds = density / ((here.scan - then.scan) * birth_density)
-                if odds > 1:
+                ahead, aside = shift.real, shift.imag
+                density = exp(-(ahead * ahead / along + aside * aside / across) / 2.0) / (tau * sqrt(along * across))
+                odds = density / ((scan - then.scan) * birth_density)
+                if odds > 1.0:
                     candidates.append(_make(_Pair, (odds, index, feature, density, shift)))
     pairs: dict[int, _Pair] = {}
     taken = set()
@@ -222,8 +228,8 @@ def _spread(
     """The variances of the shift between two looks, along the line of sight and across it."""
     (_, position_then, yaw_then), (_, position_now, yaw_now) = then.reckoning, here.reckoning
     drift = position_now - position_then + own_motion * own_motion
-    turn = 2 * sensor.bearing_variance + yaw_now - yaw_then
-    return 2 * sensor.range_variance + drift, distance * distance * turn + drift
+    turn = 2.0 * sensor.bearing_variance + yaw_now - yaw_then
+    return 2.0 * sensor.range_variance + drift, distance * distance * turn + drift
 
 
 def _familiarity(density: float, by_chance: float) -> float:

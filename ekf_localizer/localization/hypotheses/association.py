@@ -73,7 +73,9 @@ def unchanged(parent: Hypothesis, repeat: Repeat) -> Hypothesis | None:
             return None
         belief = _corrected(belief, innovation, lasting.added_variance(detections[row][0]))
         matches.append(_make(Match, (row, landmark, innovation)))
-    return parent._replace(belief=relinearized(belief, parent.belief), last_fix=stamp, matches=tuple(matches))
+    log_weight, prior, labels, share, is_trusted, _, in_view, absent, _, ambiguous = parent
+    fields = log_weight, relinearized(belief, prior), labels, share, is_trusted, stamp, in_view, absent
+    return _make(Hypothesis, (*fields, tuple(matches), ambiguous))
 
 
 def _is_surprised(parent: Hypothesis, child: Hypothesis, looks: list[Look]) -> bool:

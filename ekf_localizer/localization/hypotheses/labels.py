@@ -104,5 +104,6 @@ def still_fits(
     if innovation is None or innovation.nis > gate:
         return None
     spread = innovation.range_variance + distance * distance * innovation.bearing_variance
+    clearance = landmarks.clearances[landmark]
     # One that fitted about as well would lie within twice the present miss, plus a typical one.
-    return innovation if 4 * (innovation.nis + 2) * spread < landmarks.clearances[landmark] ** 2 else None
+    return innovation if 4.0 * (innovation.nis + 2.0) * spread < clearance * clearance else None

@@ -48,7 +48,7 @@ def consensus(bank: Bank, published: Consensus | None) -> Consensus | None:
         belief, chance = blended(shares, [one.belief for one in cluster]), sum(shares)
         is_trusted = any(one.is_trusted for one in cluster)
     if bank.hypotheses and (is_trusted or (chance >= SURE and bank.elsewhere.log_chance < RULED_OUT)):
-        return Consensus(belief, chance, is_trusted, leader.last_fix, leader.matches, leader.ambiguous)
+        return tuple.__new__(Consensus, (belief, chance, is_trusted, leader.last_fix, leader.matches, leader.ambiguous))
     return published and published._replace(chance=_chance(backers(bank, published.belief)), matches=(), ambiguous=0)
 
 

@@ -80,40 +80,41 @@ class MotionInputs:
         if start < rate_expiry < end:
             end = rate_expiry
         tau = end - start
+        speed_variance, slip_variance, gyro_variance, position_drift, yaw_drift, turn_drift = motion.variances
         # b² − a² = τ (2a + τ)
-        since_fix = tau * (2 * (start - self.last_fix) + tau)
+        since_fix = tau * (2.0 * (start - self.last_fix) + tau)
 
         if start < speed_expiry:
             self.speed = self._wheel_speed * motion.speed_scale
-            growth = tau * (2 * (start - self._speed_stamp) + tau)
-            along, slip = motion.speed_std**2 * growth, motion.slip_std**2 * growth
+            growth = tau * (2.0 * (start - self._speed_stamp) + tau)
+            along, slip = speed_variance * growth, slip_variance * growth
             self.sideways = self._wheel_sideways * motion.speed_scale * motion.sideways_scale
             if self.sideways:  # it is as noisy as the forward speed
                 along, slip = 0.0, along + slip
         else:
             self.speed = self.sideways = 0.0
-            growth = min(since_fix, tau * (2 * (start - speed_expiry + timeout) + tau))
+            growth = min(since_fix, tau * (2.0 * (start - speed_expiry + timeout) + tau))
             along, slip = 0.0, max(UNKNOWN_SPEED_STD, abs(self._wheel_speed), abs(self._wheel_sideways)) ** 2 * growth
 
         self.rate_is_known = start < gyro_expiry or has_wheel_rate
         if start < gyro_expiry:
             rate, self.rate_is_biased = self._gyro_rate, True
-            yaw_noise = motion.gyro_std**2 * tau * (2 * (start - self._gyro_stamp) + tau)
+            yaw_noise = gyro_variance * tau * (2.0 * (start - self._gyro_stamp) + tau)
             yaw_noise += self.bias.variance * since_fix
         elif has_wheel_rate:
             rate = self._wheel_rate
             self.rate_is_biased = not self._has_gyro and bool(rate or self._wheel_speed or self._wheel_sideways)
-            yaw_noise = motion.gyro_std**2 * tau * (2 * (start - self._wheel_rate_stamp) + tau)
+            yaw_noise = gyro_variance * tau * (2.0 * (start - self._wheel_rate_stamp) + tau)
         else:
             rate, self.rate_is_biased = 0.0, False
             last_heard = self._gyro_stamp if self._has_gyro else self._wheel_rate_stamp
-            yaw_noise = UNKNOWN_YAW_RATE_STD**2 * min(since_fix, tau * (2 * (start - last_heard) + tau))
+            yaw_noise = UNKNOWN_YAW_RATE_STD**2 * min(since_fix, tau * (2.0 * (start - last_heard) + tau))
         self.yaw_rate = (rate - self.bias.value) * motion.yaw_rate_scale if self.rate_is_biased else rate
 
         if self._origin:  # base_link swings about the point whose speed is measured
             self.speed += self.yaw_rate * self._origin.imag
             self.sideways -= self.yaw_rate * self._origin.real
         turn = self.yaw_rate * tau
-        slip += motion.position_drift**2 * tau
-        yaw_noise += motion.yaw_drift**2 * tau + motion.turn_drift**2 * abs(turn)
+        slip += position_drift * tau
+        yaw_noise += yaw_drift * tau + turn_drift * abs(turn)
         return end, self.speed * tau, turn, along, slip, yaw_noise, self.sideways * tau

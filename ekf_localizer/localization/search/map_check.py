@@ -3,9 +3,8 @@
 from __future__ import annotations
 
 import math
+import statistics
 from collections.abc import Generator
-
-import numpy as np
 
 from ekf_localizer.localization.fusion import Fusion
 from ekf_localizer.localization.landmarks.landmark_map import LandmarkMap
@@ -48,7 +47,9 @@ class MapCheck:
             self._tried = state.time
 
     def _spacing(self) -> float:
-        return float(np.median(self._landmarks.nearest(self._landmarks.positions[:MOST_LANDMARKS], 2)[0][:, 1]))
+        return statistics.median(
+            self._landmarks.nearest(self._landmarks.positions[:MOST_LANDMARKS], 2)[0][:, 1].tolist()
+        )
 
     def _searching(self, pattern: Pattern) -> Generator[None, None, None]:
         given, spacing = self._landmarks, self._spacing()

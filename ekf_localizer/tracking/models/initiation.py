@@ -45,7 +45,7 @@ class Initiation:
         )
 
     def kinematics(self, bank: Bank) -> tuple[Array, Array]:
-        rows = bank[IS_TURNING]
+        rows = bank[IS_TURNING].nonzero()[0]
         x, P = with_rows(bank[SIMPLE], rows, self._turning.kinematics(rows_of(bank[TURNING], rows)))
         return x, P
 

@@ -117,9 +117,8 @@ class Mixture:
         return weights, shifted_states(x, shifts), P
 
     def kinematics(self, bank: Bank) -> tuple[Array, Array]:
-        weights, states, covariances = bank
-        x, P = imm.blend(weights[:, None], states, covariances)
-        return x[:, 0, :4], P[:, 0, :4, :4]
+        x, P = imm.combined(*bank)
+        return x[:, :4], P[:, :4, :4]
 
     def yaw_rates(self, bank: Bank) -> Array:
         weights, x, _ = bank

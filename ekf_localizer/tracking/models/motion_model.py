@@ -35,7 +35,7 @@ class MotionModel(Protocol):
 
 
 def rows_of(bank: Bank, rows: Array) -> Bank:
-    return tuple(part[rows] for part in bank)
+    return tuple([part.take(rows, axis=0) for part in bank])
 
 
 def with_rows(bank: Bank, rows: Array, replacement: Bank) -> Bank:

@@ -46,4 +46,4 @@ def correct(x: Array, P: Array, z: Array, R: Array, radar: Array) -> kalman.Corr
 
 
 def positions(z: Array, radar: Array) -> Array:
-    return radar[:2] + z[:, :1] * np.column_stack([np.cos(z[:, 1]), np.sin(z[:, 1])])
+    return radar[:2] + (z[:, 0] * np.exp(1j * z[:, 1]))[:, None].view(float)

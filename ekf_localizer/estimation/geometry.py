@@ -20,6 +20,11 @@ def wrap(angle: Any) -> Any:
     return (angle + math.pi) % math.tau - math.pi
 
 
+def sector_of(bearings: Array, count: int) -> Array:
+    """Which of `count` equal sectors of the circle each bearing lies in."""
+    return np.floor(bearings * (count / math.tau)).astype(np.intp) % count
+
+
 def compose(parent: Pose, child: Pose) -> Pose:
     """`child`, given in the frame of `parent`, in the frame that `parent` is given in."""
     x, y, yaw = parent

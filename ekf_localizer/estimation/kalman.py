@@ -56,6 +56,12 @@ def inverted(S: Array) -> tuple[Array, Array]:
     return (adjugate / np.where(determinant, determinant, np.nan)[..., None]).reshape(S.shape), determinant
 
 
+def planar_nis(dx: Array, dy: Array, xx: Array, xy: Array, yy: Array) -> tuple[Array, Array]:
+    """yᵀS⁻¹y and det S, for y = (dx, dy) and S = [[xx, xy], [xy, yy]]."""
+    determinant = xx * yy - xy * xy
+    return (dx * (yy * dx - 2 * xy * dy) + xx * dy * dy) / determinant, determinant
+
+
 def propagate(P: Array, F: Array, Q: Array) -> Array:
     """P ← F P Fᵀ + Q"""
     return F @ P @ transposed(F) + Q

@@ -116,10 +116,3 @@ def too_late(seconds: float) -> Rejected:
     return Rejected(
         'too_late', f'A message came {seconds:.2f} s late. Raise history_length, or shorten the delay at its source.'
     )
-
-
-def shallow_copy(original: Self) -> Self:
-    """As copy.copy, at a quarter of its cost: checkpoints are taken many times a second."""
-    twin = object.__new__(type(original))
-    twin.__dict__.update(original.__dict__)
-    return twin

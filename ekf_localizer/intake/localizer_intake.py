@@ -11,6 +11,7 @@ import numpy as np
 from ekf_localizer import limits
 from ekf_localizer.errors import Rejected, UserError
 from ekf_localizer.estimation.geometry import Pose, Twist
+from ekf_localizer.estimation.records import record
 from ekf_localizer.intake import sensors
 from ekf_localizer.intake.inputs import GYRO, LIDAR, MOTION, Input, Port
 from ekf_localizer.intake.intake import TF_MOTION, Intake, ports_of
@@ -59,7 +60,6 @@ REFUTED_GYRO = Rejected(
     'at_odds',
     'The gyro is at odds with the wheels, which the landmarks bear out. Check the IMU, its mount and its unit.',
 )
-_make = tuple.__new__
 
 
 class LocalizerIntake(Intake[LocalizerSettings]):
@@ -137,7 +137,7 @@ class LocalizerIntake(Intake[LocalizerSettings]):
         )
         if self.motion.odometry.twist_fault:
             source.drop(self.motion.odometry.twist_rejection)
-        self._take(_make(WheelSample, (stamp, speed, rate if has_rate else None, sideways, origin)))
+        self._take(record(WheelSample, (stamp, speed, rate if has_rate else None, sideways, origin)))
 
     def _on_imu(self, _: Input, stamp: float, payload: bytes) -> None:
         frame, reading = decode.imu(payload)
@@ -157,7 +157,7 @@ class LocalizerIntake(Intake[LocalizerSettings]):
             raise FROZEN_GYRO
         if gyro.is_refuted:
             raise REFUTED_GYRO
-        self._take(_make(GyroSample, (stamp, rate)))
+        self._take(record(GyroSample, (stamp, rate)))
 
     def _on_lidar(self, source: Input, stamp: float, payload: bytes) -> None:
         mount = self.lidar_mounts[source] = self.mount_of(source)
@@ -192,7 +192,7 @@ class LocalizerIntake(Intake[LocalizerSettings]):
         bias, reach = self.settings.landmarks.range_bias, self.settings.detector.max_range
         poles = [(r - bias, bearing, delay) for r, bearing, delay in poles if NEAREST_DETECTION < r - bias <= reach]
         sweep_time = abs(frame.time_increment) * (len(frame.ranges) - 1) if isinstance(frame, Scan) else 0.0
-        observation = _make(Observation, (stamp, poles, mount.x, mount.y, source.number, sweep_time))
+        observation = record(Observation, (stamp, poles, mount.x, mount.y, source.number, sweep_time))
         self.motion.add_scan(observation)
         self._take(observation)
         if stamp - self._sighted >= SIGHTLINES_PERIOD:

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from ekf_localizer.estimation.geometry import ORIGIN, arc
-from ekf_localizer.estimation.timeline import shallow_copy
+from ekf_localizer.estimation.records import record, shallow_copy
 from ekf_localizer.localization.features.following import Features
 from ekf_localizer.localization.hypotheses.absence import FieldOfView, after_absences, seen_by
 from ekf_localizer.localization.hypotheses.association import Repeat
@@ -38,7 +38,6 @@ from ekf_localizer.localization.pose_filter import EXACT_ORIGIN, Belief, SensorM
 from ekf_localizer.settings.localizer import LandmarkSettings, LocalizerSettings
 
 MOST_LOOKS = 100  # in one scan
-_make = tuple.__new__
 
 
 class Found(NamedTuple):
@@ -77,7 +76,7 @@ class Fusion:
         last = self._consensus
         if last is None or self._leg is EXACT_ORIGIN:
             return last
-        return _make(Consensus, (carried(last.belief, self._leg),) + last[1:])
+        return record(Consensus, (carried(last.belief, self._leg),) + last[1:])
 
     def apply(self, event: Measurement | Found, settings: LocalizerSettings) -> None:
         while self.time < event.stamp:
@@ -126,7 +125,7 @@ class Fusion:
 
     def _observe(self, observation: Observation, settings: LocalizerSettings) -> None:
         noise, is_textbook = settings.landmarks, not settings.relocalize
-        sensor = _make(
+        sensor = record(
             SensorModel, (observation.sensor_x, observation.sensor_y, noise.range_std**2, noise.bearing_std**2)
         )
         detections = deskewed(observation, self.inputs.speed, self.inputs.sideways, self.inputs.yaw_rate)
@@ -145,7 +144,7 @@ class Fusion:
         after = self._consensus
         prior, posterior = before and before.belief, after and after.belief
         matches, ambiguous = (after.matches, after.ambiguous) if after else ((), 0)
-        self.last_scan = _make(ScanResult, (self.time, detections, sensor, prior, posterior, matches, ambiguous))
+        self.last_scan = record(ScanResult, (self.time, detections, sensor, prior, posterior, matches, ambiguous))
         if before and after and matches and after.chance > LIKELY:
             self.inputs.last_fix = self.time
             self.features.scatter.note_matches(matches, sensor)
@@ -158,7 +157,7 @@ class Fusion:
         if not (self.bank.is_settled and self.features.may_be_repeated(self.time, sensor, len(detections))):
             return False
         lasting = self.features.lasting_error(self.time, self.reckoning, sensor)
-        if not self.bank.repeat(_make(Repeat, (self.time, detections, lasting, sensor, self.landmarks, noise.gate))):
+        if not self.bank.repeat(record(Repeat, (self.time, detections, lasting, sensor, self.landmarks, noise.gate))):
             return False
         self.features.note_repeat(self.time, self.reckoning)
         return True
@@ -175,7 +174,7 @@ class Fusion:
             self._leg = predict(EXACT_ORIGIN, 0.0, 0.0, 0.0, *continuity.skid)
             self._end_leg()
         scene = self.time, looks, self.features.known, sensor, self.landmarks, noise, is_textbook
-        self.bank.update(_make(Scene, scene), continuity)
+        self.bank.update(record(Scene, scene), continuity)
 
     def _call_roll(self, sightlines: Sightlines, settings: LocalizerSettings) -> None:
         scan, before, view = self.last_scan, self.bank.hypotheses, self._view

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Sequence
 
+from ekf_localizer.estimation.records import record
 from ekf_localizer.estimation.timeline import Timeline
 from ekf_localizer.localization.fusion import Found, Fusion
 from ekf_localizer.localization.hypotheses.status import ANYWHERE, COVERED, doubt
@@ -127,7 +128,7 @@ class Localizer:
                 position, heading = max(position, ANYWHERE[0]), ANYWHERE[1]
             belief = predict(belief, 0.0, 0.0, 0.0, position, heading)
         inputs = state.inputs
-        estimate = tuple.__new__(Estimate, (state.time, belief, inputs.speed, inputs.yaw_rate, status, inputs.sideways))
+        estimate = record(Estimate, (state.time, belief, inputs.speed, inputs.yaw_rate, status, inputs.sideways))
         return widened(estimate, self.settings.systematic)
 
     @property

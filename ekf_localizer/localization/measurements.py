@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from typing import NamedTuple, TypeAlias
 
 from ekf_localizer.estimation.geometry import Pose, Twist, between, compose
+from ekf_localizer.estimation.records import record
 from ekf_localizer.localization.pose_filter import Belief, Innovation, SensorModel, moved_by
 from ekf_localizer.perception.poles import Pole
 
@@ -115,7 +116,7 @@ class DeadReckoning(NamedTuple):
     def after(self, leg: Belief) -> DeadReckoning:
         pose, position_variance, yaw_variance = self
         moved = compose(pose, leg.pose), position_variance + leg.position_variance / 2, yaw_variance + leg.var_yaw
-        return tuple.__new__(DeadReckoning, moved)
+        return record(DeadReckoning, moved)
 
     def carry(self, belief: Belief, later: DeadReckoning) -> Belief:
         """A belief of this moment, predicted to a later one."""

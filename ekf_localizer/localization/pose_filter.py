@@ -9,9 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ekf_localizer.estimation.geometry import Array, Pose
+from ekf_localizer.estimation.records import record
 
 NEAREST_LANDMARK = 1e-3  # m; the bearing to a landmark under the sensor is undefined
-_make = tuple.__new__  # a NamedTuple's own constructor takes twice as long
 
 
 class Belief(NamedTuple):
@@ -120,7 +120,7 @@ def predict(
         new_xt,
         new_yt,
     )
-    return _make(Belief, moved)
+    return record(Belief, moved)
 
 
 def moved_by(belief: Belief, motion: Sequence[float], along: float, slip: float, yaw_noise: float) -> Belief:
@@ -152,7 +152,7 @@ def carried(belief: Belief, leg: Belief) -> Belief:
         new_xt + c * at - s * lt,
         new_yt + s * at + c * lt,
     )
-    return _make(Belief, moved)
+    return record(Belief, moved)
 
 
 def scaled(belief: Belief, factor: float) -> Belief:
@@ -186,7 +186,7 @@ def relinearized(posterior: Belief, prior: Belief) -> Belief:
     jx, jy = prior.y - y, x - prior.x
     new_xt, new_yt = xt + jx * tt, yt + jy * tt
     xx, yy, xy = xx + jx * (xt + new_xt), yy + jy * (yt + new_yt), xy + jx * yt + jy * new_xt
-    return _make(Belief, (x, y, yaw, xx, yy, tt, xy, new_xt, new_yt))
+    return record(Belief, (x, y, yaw, xx, yy, tt, xy, new_xt, new_yt))
 
 
 def innovate(
@@ -223,14 +223,14 @@ def innovate(
     nis = (
         range_error * (bb * range_error - 2.0 * rb * bearing_error) + rr * bearing_error * bearing_error
     ) / determinant
-    return _make(Innovation, (nis, determinant, range_error, bearing_error, rr, rb, bb, (rx, ry, rt, bx, by, bt)))
+    return record(Innovation, (nis, determinant, range_error, bearing_error, rr, rb, bb, (rx, ry, rt, bx, by, bt)))
 
 
 def with_range_noise(innovation: Innovation, variance: float) -> Innovation:
     """S as if R were larger by this much in range, for `correct`."""
     nis, determinant, range_error, bearing_error, rr, rb, bb, cross = innovation
     widened = nis, determinant + variance * bb, range_error, bearing_error, rr + variance, rb, bb, cross
-    return _make(Innovation, widened)
+    return record(Innovation, widened)
 
 
 def correct(belief: Belief, innovation: Innovation) -> Belief:
@@ -252,4 +252,4 @@ def correct(belief: Belief, innovation: Innovation) -> Belief:
         xt - kxr * rt - kxb * bt,
         yt - kyr * rt - kyb * bt,
     )
-    return _make(Belief, corrected)
+    return record(Belief, corrected)

@@ -36,11 +36,8 @@ class Scan(NamedTuple):
 
     def bright_returns(self, min_intensity: float) -> BrightReturns:
         geometry = _beam_geometry(len(self.ranges), self.angle_min, self.angle_increment, self.rotation)
-        (beams,), (beam_time, nearest, farthest), views = (
-            (self.intensities >= min_intensity).nonzero(),
-            self[4:7],
-            geometry.listed,
-        )
+        beams = (self.intensities >= min_intensity).nonzero()[0]
+        views, beam_time, nearest, farthest = geometry.listed, self.time_increment, self.range_min, self.range_max
         bright = [
             (distance * views[beam][1], views[beam][0], self.first_time + beam * beam_time)
             for beam, distance in zip(beams.tolist(), self.ranges[beams].tolist())

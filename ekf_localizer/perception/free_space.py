@@ -7,7 +7,7 @@ from array import array
 
 import numpy as np
 
-from ekf_localizer.estimation.geometry import Array
+from ekf_localizer.estimation.geometry import Array, sector_of
 from ekf_localizer.perception.sweep import Sweep
 
 BINS = 720
@@ -16,13 +16,9 @@ SCREEN_DEPTH = 0.15  # m
 BLUR = 0.012  # rad of doubt about a bearing, from the odometry and the beam's width
 
 
-def _bins(bearings: Array, count: int) -> Array:
-    return np.floor(bearings * (count / math.tau)).astype(np.intp) % count
-
-
 def sectors_with_returns(sweep: Sweep) -> Array:
     seen = np.zeros(SECTORS, bool)
-    seen[_bins(sweep.bearings, SECTORS)] = True
+    seen[sector_of(sweep.bearings, SECTORS)] = True
     return seen
 
 
@@ -43,7 +39,7 @@ class FreeSpace:
         self.stamp, self.origin = stamp, origin
         self._facing = complex(math.cos(heading), math.sin(heading))
         self._ranges = np.full(BINS, np.inf)
-        np.minimum.at(self._ranges, _bins(sweep.bearings, BINS), sweep.ranges)
+        np.minimum.at(self._ranges, sector_of(sweep.bearings, BINS), sweep.ranges)
         if sweep.field is not None:
             start, end = sweep.field
             self._ranges[((np.arange(BINS) + 0.5) * (math.tau / BINS) - start) % math.tau > end - start] = 0.0
@@ -64,22 +60,22 @@ class FreeSpace:
     def clearance(self, points: Array) -> Array:
         """How far beyond each point (complex) the sweep saw. Negative where it lay hidden or out of view."""
         local = (points - self.origin) / self._facing
-        return self._clear[_bins(np.angle(local), BINS)] - abs(local)
+        return self._clear[sector_of(np.angle(local), BINS)] - abs(local)
 
     def room(self, points: Array, leeway: float) -> Array:
         """The least clearance within `leeway` to either side. A beam that grazes a wall goes far beyond it."""
         local = (points - self.origin) / self._facing
         ranges, bearings = np.maximum(abs(local), leeway + 1e-6), np.angle(local)
         sides = bearings + np.array([[-leeway], [0.0], [leeway]]) / ranges
-        return self._clear[_bins(sides, BINS)].min(axis=0) - ranges
+        return self._clear[sector_of(sides, BINS)].min(axis=0) - ranges
 
     def is_screened(self, bearings: Array, side: int, ranges: Array) -> Array:
         """Whether something nearer, or the edge of the view, lies right beside these bearings on the vehicle."""
-        beside = (_bins(bearings, BINS)[:, None] + side * self._beside) % BINS
+        beside = (sector_of(bearings, BINS)[:, None] + side * self._beside) % BINS
         return self._ranges[beside].min(axis=1) < ranges - SCREEN_DEPTH
 
     def first_obstacle(self, points: Array) -> Array:
         """What the sweep hit on its way towards each point; the origin itself where it did not look."""
         sight = points - self.origin
-        ranges = self._clear[_bins(np.angle(sight / self._facing), BINS)]
+        ranges = self._clear[sector_of(np.angle(sight / self._facing), BINS)]
         return self.origin + sight / np.maximum(abs(sight), 1e-9) * np.minimum(ranges, abs(sight))

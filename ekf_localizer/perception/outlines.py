@@ -69,10 +69,8 @@ class Outlines(NamedTuple):
         for leader in set(leaders[leaders != np.arange(len(leaders))].tolist()):
             parts = (leaders == leader).nonzero()[0]
             result.low[leader], result.high[leader] = self.low[parts].min(axis=0), self.high[parts].max(axis=0)
-            result.axis[leader], result.height[leader] = (
-                self.axis[parts[sizes[parts].argmax()]],
-                self.height[parts].max(),
-            )
+            result.axis[leader] = self.axis[parts[sizes[parts].argmax()]]
+            result.height[leader] = self.height[parts].max()
             for counts, sums in (
                 (self.points, result.points),
                 (self.moved, result.moved),

@@ -32,7 +32,7 @@ FIGURES = {
     'truth_coverage': 'Share of the truth that has a pose',
     'detections': 'Detections',
     'fused': 'Fused',
-    'ambiguous': 'Left out as ambiguous',
+    'ambiguous': 'Detections that fitted several landmarks',
     'mean_nis': 'Mean NIS (2 is right)',
     'gyro_bias': 'Yaw-rate bias at the end (rad/s)',
     'relocations': 'Times the pose was found by search',

@@ -34,11 +34,9 @@ class MapView:
     def __init__(self, framed: Array, start: float) -> None:
         """It opens on the points `framed`. Times are shown from the stamp `start`."""
         low, high = (framed.min(axis=0), framed.max(axis=0)) if len(framed) else np.zeros((2, 2))
-        self.start, self._origin, self._size = (
-            start,
-            np.round((low + high) / 2),
-            np.maximum(high - low + 1, SMALLEST_VIEW),
-        )
+        self.start = start
+        self._origin = np.round((low + high) / 2)
+        self._size = np.maximum(high - low + 1, SMALLEST_VIEW)
         self._layers: list[dict[str, Any]] = []
         self._moments: list[dict[str, Any]] = []
 

@@ -56,10 +56,8 @@ class EgoMotion:
             return None
         if age <= 0 or index + 1 == len(self._stamps):
             return state._replace(pose=compose(state.pose, arc(*state.twist, age)))
-        share, (x, y, yaw) = (
-            age / (self._stamps[index + 1] - self._stamps[index]),
-            between(state.pose, self._states[index + 1].pose),
-        )
+        share = age / (self._stamps[index + 1] - self._stamps[index])
+        x, y, yaw = between(state.pose, self._states[index + 1].pose)
         return state._replace(pose=compose(state.pose, (share * x, share * y, share * yaw)))
 
     def _append(self, stamp: float, state: EgoState) -> None:

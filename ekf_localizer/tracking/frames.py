@@ -77,8 +77,8 @@ class PositionFrame(_Frame):
         """yᵀS⁻¹y and log det 2πS, for each track and detection."""
         dx, dy = self.z[:, 0] - x[:, :1], self.z[:, 1] - x[:, 1:2]
         xx, xy, yy = P[:, 0, :1] + self.R[0, 0], P[:, 0, 1:2], P[:, 1, 1:2] + self.R[0, 0]
-        determinant = xx * yy - xy * xy
-        return (dx * (yy * dx - 2 * xy * dy) + xx * dy * dy) / determinant, np.log(determinant * math.tau**2)
+        nis, determinant = kalman.planar_nis(dx, dy, xx, xy, yy)
+        return nis, np.log(determinant * math.tau**2)
 
     def fuse(self, model: MotionModel, bank: Bank, shapes: Array, detections: Array) -> Bank:
         return model.fuse_positions(bank, self.z[detections], self.R)
@@ -133,12 +133,8 @@ class RadarFrame(_Frame):
         if not np.count_nonzero(shapes):
             return self.R
         turn = shapes[:, extent.YAW] - z[:, 1]
-        along, across, cos, sin = (
-            shapes[:, extent.ALONG],
-            shapes[:, extent.ACROSS],
-            abs(np.cos(turn)),
-            abs(np.sin(turn)),
-        )
+        along, across = shapes[:, extent.ALONG], shapes[:, extent.ACROSS]
+        cos, sin = abs(np.cos(turn)), abs(np.sin(turn))
         R = self.R + np.zeros((len(shapes), 1, 1))
         R[:, 0, 0] += (RADAR_SPREAD * (along * cos + across * sin)) ** 2
         R[:, 1, 1] += (RADAR_SPREAD * (along * sin + across * cos) / np.maximum(z[:, 0], 1.0)) ** 2

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ekf_localizer.estimation import kalman
 from ekf_localizer.estimation.geometry import Array
 from ekf_localizer.perception.free_space import FreeSpace
 from ekf_localizer.perception.outlines import NO_OUTLINES, Outlines
@@ -49,10 +50,8 @@ class OutlineFrame(PositionFrame):
         rows, detections = (may_fit & (seen_sizes < most[:, None]) & (seen_sizes >= least[:, None])).nonzero()
         z, R = self._measured(shapes[rows], detections)
         (dx, dy), S = (z - x[rows, :2]).T, P[rows, :2, :2] + R
-        xx, xy, yy = S[:, 0, 0], S[:, 0, 1], S[:, 1, 1]
-        determinant = xx * yy - xy * xy
         nis, log_determinant = np.full(may_fit.shape, 1e9), np.zeros(may_fit.shape)
-        nis[rows, detections] = (dx * (yy * dx - 2 * xy * dy) + xx * dy * dy) / determinant
+        nis[rows, detections], determinant = kalman.planar_nis(dx, dy, S[:, 0, 0], S[:, 0, 1], S[:, 1, 1])
         log_determinant[rows, detections] = np.log(determinant * math.tau**2)
         return nis, log_determinant
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ekf_localizer.estimation.geometry import Array
+from ekf_localizer.estimation.geometry import Array, sector_of
 
 LONGEST_PERIOD = 5.0  # s
 CLUTTER_MEMORY = 30.0  # frames
@@ -62,6 +62,4 @@ class SensorStatistics(NamedTuple):
 
 
 def _sectors(sights: Array, heading: float) -> Array:
-    return ((np.arctan2(sights.imag, sights.real) - heading) % math.tau * (SECTORS / math.tau)).astype(
-        np.intp
-    ) % SECTORS
+    return sector_of(np.arctan2(sights.imag, sights.real) - heading, SECTORS)

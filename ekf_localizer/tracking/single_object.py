@@ -7,7 +7,8 @@ import math
 import numpy as np
 
 from ekf_localizer.errors import Rejected
-from ekf_localizer.estimation.timeline import Timeline, shallow_copy
+from ekf_localizer.estimation.records import shallow_copy
+from ekf_localizer.estimation.timeline import Timeline
 from ekf_localizer.settings.tracker import TrackerSettings
 from ekf_localizer.tracking.frames import LIDAR, Frame, PositionFrame, RadarFrame
 from ekf_localizer.tracking.models import radar_model

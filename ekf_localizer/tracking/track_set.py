@@ -7,7 +7,7 @@ import math
 import numpy as np
 
 from ekf_localizer.estimation.geometry import Array
-from ekf_localizer.estimation.timeline import shallow_copy
+from ekf_localizer.estimation.records import shallow_copy
 from ekf_localizer.tracking.models.motion_model import Bank, MotionModel, joined, rows_of, unknown_velocity
 from ekf_localizer.tracking.sensor_statistics import SensorStatistics
 

@@ -218,10 +218,8 @@ def _held_out(keyframes: Keyframes) -> tuple[float, float]:
     """A quarter with its fair share of the turning: it should test the mount, but not take the only curves."""
     edges = np.linspace(0, keyframes.times[-1] + 1e-6, HELD_OUT_PARTS + 1)
     turns = abs(keyframes.legs(keyframes.first_guess)[:, 2])
-    turning, seen = (
-        np.histogram(keyframes.times[:-1], edges, weights=turns)[0],
-        np.histogram(keyframes.times[keyframes.frames], edges)[0],
-    )
+    turning = np.histogram(keyframes.times[:-1], edges, weights=turns)[0]
+    seen = np.histogram(keyframes.times[keyframes.frames], edges)[0]
     part = min(range(1, HELD_OUT_PARTS), key=lambda part: (seen[part] == 0, abs(turning[part] - turning.mean())))
     return float(edges[part]), float(edges[part + 1])
 

@@ -29,7 +29,7 @@ def gated_candidates(
 
 def match_gain(innovation: Innovation, sensor: SensorModel) -> float:
     """The log-likelihood ratio of a match against its being clutter."""
-    return MATCH_REWARD - (innovation.nis + math.log(innovation.determinant / (sensor.noise_determinant))) / 2
+    return MATCH_REWARD - (innovation.nis + math.log(innovation.determinant / sensor.noise_determinant)) / 2
 
 
 def joint_hypotheses(

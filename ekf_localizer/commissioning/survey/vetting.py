@@ -12,7 +12,7 @@ from scipy.special import bdtr
 from ekf_localizer.commissioning.least_squares.adjustment import Adjustment
 from ekf_localizer.commissioning.survey.visits import LONGEST_GAP
 from ekf_localizer.errors import UserError
-from ekf_localizer.estimation.geometry import Array, wrap
+from ekf_localizer.estimation.geometry import Array, sector_of, wrap
 
 FEWEST_LANDMARKS = 3
 FEWEST_LOOKS = 4
@@ -40,10 +40,6 @@ class LeftOut(NamedTuple):
     reason: str
 
 
-def _sectors(directions: Array) -> Array:
-    return (np.angle(directions) % math.tau * (SECTORS / math.tau)).astype(int) % SECTORS
-
-
 class Viewpoints:
     """Where the sensor was at each scan, and where its detections show that it looks."""
 
@@ -56,7 +52,7 @@ class Viewpoints:
         self.usual_range = float(np.percentile(keyframes.ranges[used], 70))
         is_seen, self._lidar_of = np.zeros((len(keyframes.sensors), SECTORS), bool), keyframes.lidar_of
         bearings = keyframes.corrected(fit.geometry)[1][used]
-        is_seen[keyframes.lidar_of[keyframes.frames[used]], _sectors(np.exp(1j * bearings))] = True
+        is_seen[keyframes.lidar_of[keyframes.frames[used]], sector_of(bearings, SECTORS)] = True
         self._is_in_view = is_seen & np.roll(is_seen, 1, axis=1) & np.roll(is_seen, -1, axis=1)
 
     def facing(self, place: complex) -> Array:
@@ -64,7 +60,7 @@ class Viewpoints:
         near = np.array(
             self._tree.query_ball_point((place.real, place.imag), self.usual_range, return_sorted=True), int
         )
-        sectors = _sectors((place - self.places[near]) / self._facing[near])
+        sectors = sector_of(np.angle((place - self.places[near]) / self._facing[near]), SECTORS)
         return near[self.has_scan[near] & self._is_in_view[self._lidar_of[near], sectors]]
 
 

@@ -9,7 +9,7 @@ from math import exp, hypot, inf, log, remainder, sqrt, tau
 from typing import NamedTuple
 
 from ekf_localizer.estimation.geometry import ORIGIN
-from ekf_localizer.estimation.timeline import shallow_copy
+from ekf_localizer.estimation.records import record, shallow_copy
 from ekf_localizer.localization.features.feature import Continuity, Feature, Look, Stand, Viewpoint
 from ekf_localizer.localization.features.scatter import OUTLIER, LastingError, Scatter, Shift
 from ekf_localizer.localization.features.turnover import Turnover
@@ -28,7 +28,6 @@ VISIT = 2.0  # s unseen, after which a look is a return
 RECOGNITION = 0.5  # the chance that a detection at a feature's place is that feature
 CLUTTER_SCANS = 10
 NEW_VIEW_ANGLE, NEW_VIEW_TIME = 0.2, 20.0  # rad and s after which a lasting error is a new one
-_make = tuple.__new__
 
 
 class _Pair(NamedTuple):
@@ -61,12 +60,12 @@ class Features:
 
     def lasting_error(self, stamp: float, reckoning: DeadReckoning, sensor: SensorModel) -> LastingError:
         """Since the last scan."""
-        return _make(
+        return record(
             LastingError, (*self.scatter.range_variances(sensor), *_view_change(self._repeat, stamp, reckoning))
         )
 
     def note_repeat(self, stamp: float, reckoning: DeadReckoning) -> None:
-        self._repeat = _make(Viewpoint, (self._last.scan, stamp, reckoning))
+        self._repeat = record(Viewpoint, (self._last.scan, stamp, reckoning))
 
     def follow(
         self,
@@ -77,7 +76,7 @@ class Features:
         landmark_density: float,
     ) -> tuple[list[Look], Continuity]:
         self._turnover = shallow_copy(self._turnover)  # copies share it
-        here = _make(Viewpoint, (self._last.scan + 1, stamp, reckoning))
+        here = record(Viewpoint, (self._last.scan + 1, stamp, reckoning))
         last = self._last_of.get(sensor[:2], self._last)  # what another LiDAR saw need not be in this one's view
         self._last_of = {place: one for place, one in self._last_of.items() if stamp - one.stamp < MEMORY} | {
             sensor[:2]: here
@@ -91,7 +90,7 @@ class Features:
         pairs = _paired(known, origin, sights, here, sensor, birth_density)
 
         shifts = [
-            _make(Shift, (feature.name, sights[index], shift))
+            record(Shift, (feature.name, sights[index], shift))
             for _, index, feature, _, shift in pairs.values()
             if feature.viewpoint is last and feature.is_steady
         ]
@@ -129,7 +128,7 @@ class Features:
                     lasting.added_variance(detection[0]),
                 )
             seen.append(feature)
-            looks.append(_make(Look, look))
+            looks.append(record(Look, look))
 
         names = {feature.name for feature in seen}
         unseen = [feature for feature in known if feature.name not in names]
@@ -140,7 +139,7 @@ class Features:
             surprise = self._turnover.surprise(born + changed, vanished + changed, len(shifts) - changed, bool(skid))
         self.known, self._last, self._repeat = sorted(seen + unseen), here, here
         self._steady_looks = len(seen) if all(feature.is_steady for feature in seen) else 0
-        return looks, _make(Continuity, (seen_again, surprise, skid))
+        return looks, record(Continuity, (seen_again, surprise, skid))
 
     def _remembered(self, now: float) -> list[Feature]:
         kept, oldest, oldest_glimpse = [], now - MEMORY, now - GLIMPSE_MEMORY
@@ -184,7 +183,7 @@ class Features:
             is_steady = has_lasted and looks + 1 >= STEADY_LOOKS and log_odds > STEADY_LOG_ODDS
             if is_steady and not stand.has_moved:
                 self._turnover.settle(True)
-        return _make(Feature, (place.real, name, place, detection, here, stand, looks + 1, log_odds, is_steady))
+        return record(Feature, (place.real, name, place, detection, here, stand, looks + 1, log_odds, is_steady))
 
 
 def _paired(
@@ -212,7 +211,7 @@ def _paired(
                 density = exp(-(ahead * ahead / along + aside * aside / across) / 2.0) / (tau * sqrt(along * across))
                 odds = density / ((scan - then.scan) * birth_density)
                 if odds > 1.0:
-                    candidates.append(_make(_Pair, (odds, index, feature, density, shift)))
+                    candidates.append(record(_Pair, (odds, index, feature, density, shift)))
     pairs: dict[int, _Pair] = {}
     taken = set()
     for pair in sorted(candidates, reverse=True):

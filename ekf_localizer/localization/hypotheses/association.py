@@ -6,6 +6,7 @@ from math import log
 from operator import attrgetter
 from typing import NamedTuple
 
+from ekf_localizer.estimation.records import record
 from ekf_localizer.localization.features.feature import Look
 from ekf_localizer.localization.features.scatter import LastingError
 from ekf_localizer.localization.hypotheses.hypothesis import Hypothesis, Label
@@ -26,7 +27,6 @@ MOST_BRANCHES = 12
 NEGLIGIBLE = 8.0  # in logarithms, below the best
 TAILS = (10.0, 0.05), (100.0, 0.005)  # P may be too small by this factor, with this chance
 SHARE_MEMORY, LEAST_UNMAPPED_SHARE = 20, 0.05  # features
-_make = tuple.__new__
 
 
 class Repeat(NamedTuple):
@@ -72,10 +72,10 @@ def unchanged(parent: Hypothesis, repeat: Repeat) -> Hypothesis | None:
         if innovation is None:
             return None
         belief = _corrected(belief, innovation, lasting.added_variance(detections[row][0]))
-        matches.append(_make(Match, (row, landmark, innovation)))
+        matches.append(record(Match, (row, landmark, innovation)))
     log_weight, prior, labels, share, is_trusted, _, in_view, absent, _, ambiguous = parent
     fields = log_weight, relinearized(belief, prior), labels, share, is_trusted, stamp, in_view, absent
-    return _make(Hypothesis, (*fields, tuple(matches), ambiguous))
+    return record(Hypothesis, (*fields, tuple(matches), ambiguous))
 
 
 def _is_surprised(parent: Hypothesis, child: Hypothesis, looks: list[Look]) -> bool:
@@ -105,12 +105,12 @@ def _fused(parent: Hypothesis, scene: Scene, may_relabel: bool) -> list[Hypothes
             )
         if innovation:
             belief = _corrected(belief, innovation, look.lasting_variance)
-            matches.append(_make(Match, (look.row, landmark, innovation)))
+            matches.append(record(Match, (look.row, landmark, innovation)))
             taken.add(landmark)
         else:
             undecided.append((look, at_this_visit(label, look, parent.unmapped_share)))
 
-    beam = [_make(_Branch, (parent.log_weight, belief, tuple(matches), (), 0))]
+    beam = [record(_Branch, (parent.log_weight, belief, tuple(matches), (), 0))]
     if not scene.is_textbook:
         undecided.sort(key=lambda one: -one[0].standing)
     for look, label in undecided:
@@ -133,9 +133,9 @@ def _grown(
         belief, matches = prior, earlier
         if innovation is not None:
             belief = _corrected(prior, innovation, lasting)
-            matches = (*earlier, _make(Match, (look.row, label.landmark, innovation)))
+            matches = (*earlier, record(Match, (look.row, label.landmark, innovation)))
         weight, labels = log_weight + label.credit - before.credit, (*relabelled, (look.feature, label))
-        grown.append(_make(_Branch, (weight, belief, matches, labels, ambiguous + is_ambiguous)))
+        grown.append(record(_Branch, (weight, belief, matches, labels, ambiguous + is_ambiguous)))
     return grown
 
 
@@ -159,4 +159,4 @@ def _child(parent: Hypothesis, branch: _Branch, scene: Scene) -> Hypothesis:
     is_fix = any(scene.looks[row].standing > 0.5 for row, _, _ in matches)  # a chance fit of clutter is none
     last_fix = scene.stamp if is_fix else parent.last_fix
     fields = log_weight, belief, labels, share, parent.is_trusted, last_fix, parent.in_view, parent.absent
-    return _make(Hypothesis, (*fields, matches, ambiguous))
+    return record(Hypothesis, (*fields, matches, ambiguous))

@@ -6,6 +6,7 @@ import math
 from collections.abc import Sequence
 from operator import attrgetter
 
+from ekf_localizer.estimation.records import record
 from ekf_localizer.localization.features.feature import Continuity
 from ekf_localizer.localization.hypotheses.association import NEGLIGIBLE, Repeat, children, unchanged
 from ekf_localizer.localization.hypotheses.elsewhere import Elsewhere, log_sum
@@ -18,7 +19,6 @@ MOST_HYPOTHESES = 30
 HOPELESS = 14.0  # in logarithms, below elsewhere
 SETTLED = math.log(0.999)
 WIDER = 3.0  # the ratio of variances up to which two hypotheses merge
-_make = tuple.__new__
 
 
 class Bank:
@@ -31,7 +31,7 @@ class Bank:
 
     def predict(self, leg: Belief) -> None:
         self.hypotheses = [
-            _make(Hypothesis, (log_weight, carried(belief, leg), *rest))
+            record(Hypothesis, (log_weight, carried(belief, leg), *rest))
             for log_weight, belief, *rest in self.hypotheses
         ]
 
@@ -48,7 +48,7 @@ class Bank:
             # There is no search to bring it back, so the one hypothesis is never dropped.
             best = max(found, key=attrgetter('log_weight'))
             found = [best._replace(log_weight=max(best.log_weight, self.elsewhere.log_chance - HOPELESS))]
-        self._reduce(found)
+        self.reweigh(found)
 
     def repeat(self, scan: Repeat) -> bool:
         """All that a sound drive needs for most scans. Returns whether it was enough."""
@@ -63,14 +63,11 @@ class Bank:
             len(self.hypotheses) == 1 and self.hypotheses[0].log_weight > SETTLED and bool(self.hypotheses[0].matches)
         )
 
-    def reweigh(self, hypotheses: list[Hypothesis]) -> None:
-        self._reduce(hypotheses)
-
     def admit(self, found: Sequence[Hypothesis], log_unfound: float) -> None:
         """A search divides elsewhere's weight between the poses that it has found and the rest."""
         prior = self.elsewhere.log_weight
         self.elsewhere = self.elsewhere._replace(log_unfound=log_unfound)
-        self._reduce([*self.hypotheses, *(one._replace(log_weight=one.log_weight + prior) for one in found)])
+        self.reweigh([*self.hypotheses, *(one._replace(log_weight=one.log_weight + prior) for one in found)])
 
     def trust(self, confirmed: Belief) -> None:
         self.hypotheses = [
@@ -78,14 +75,15 @@ class Bank:
             for one in self.hypotheses
         ]
 
-    def _reduce(self, candidates: list[Hypothesis]) -> None:
+    def reweigh(self, candidates: list[Hypothesis]) -> None:
+        """Hold these from now on: merged, pruned, and scaled so that all weights add up to one."""
         log_weight, *rest = elsewhere = self.elsewhere
         if len(candidates) > 1:
             candidates = _merged(candidates)
         kept = [one for one in candidates if one.log_weight >= elsewhere.log_chance - HOPELESS]
         total = log_sum([elsewhere.log_chance, *[one.log_weight for one in kept]])
-        self.hypotheses = [_make(Hypothesis, (weight - total, *fields)) for weight, *fields in kept]
-        self.elsewhere = _make(Elsewhere, (log_weight - total, *rest))
+        self.hypotheses = [record(Hypothesis, (weight - total, *fields)) for weight, *fields in kept]
+        self.elsewhere = record(Elsewhere, (log_weight - total, *rest))
 
 
 def _merged(candidates: list[Hypothesis]) -> list[Hypothesis]:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from typing import NamedTuple
 
+from ekf_localizer.estimation.records import record
 from ekf_localizer.localization.hypotheses.bank import Bank
 from ekf_localizer.localization.hypotheses.hypothesis import RIGHT_WITHIN, Hypothesis, agree
 from ekf_localizer.localization.measurements import DEAD_RECKONING, INITIALIZING, LOST, TRACKING, Match
@@ -48,7 +49,7 @@ def consensus(bank: Bank, published: Consensus | None) -> Consensus | None:
         belief, chance = blended(shares, [one.belief for one in cluster]), sum(shares)
         is_trusted = any(one.is_trusted for one in cluster)
     if bank.hypotheses and (is_trusted or (chance >= SURE and bank.elsewhere.log_chance < RULED_OUT)):
-        return tuple.__new__(Consensus, (belief, chance, is_trusted, leader.last_fix, leader.matches, leader.ambiguous))
+        return record(Consensus, (belief, chance, is_trusted, leader.last_fix, leader.matches, leader.ambiguous))
     return published and published._replace(chance=_chance(backers(bank, published.belief)), matches=(), ambiguous=0)
 
 

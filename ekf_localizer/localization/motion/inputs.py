@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import TypeAlias
 
-from ekf_localizer.estimation.timeline import shallow_copy
+from ekf_localizer.estimation.records import shallow_copy
 from ekf_localizer.localization.measurements import GyroSample, WheelSample
 from ekf_localizer.localization.motion.gyro_bias import GyroBias
 from ekf_localizer.settings.localizer import LocalizerSettings

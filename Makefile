@@ -4,6 +4,8 @@ PYTHON ?= python3
 PINS ?=
 OUT ?= out/demo
 READY := $(VENV)/.ready
+READY_FOR_DEMO := $(VENV)/.ready-for-demo
+RECIPE := setup.py $(wildcard requirements/*.txt) scripts/setup.sh scripts/build_messages.py
 
 # The ROS wheels mark their own restart with this; another environment's Python must not inherit it.
 unexport _ROS_WHEELS_BOOTSTRAP_COMPLETE
@@ -15,11 +17,15 @@ export OPENBLAS_NUM_THREADS ?= 1
 
 setup: $(READY)
 
-$(READY): setup.py $(wildcard requirements/*.txt) scripts/setup.sh scripts/build_messages.py
-	bash scripts/setup.sh $(VENV) $(PYTHON) $(PINS)
-	touch $@
+$(READY): $(RECIPE)
+	@bash scripts/setup.sh development $(VENV) $(PYTHON) $(PINS)
+	@touch $@ $(READY_FOR_DEMO)
 
-demo: setup
+$(READY_FOR_DEMO): $(RECIPE)
+	@bash scripts/setup.sh demo $(VENV) $(PYTHON) $(PINS)
+	@touch $@
+
+demo: $(READY_FOR_DEMO)
 	$(VENV)/bin/python -m ekf_localizer.demo --out $(OUT)
 
 test: setup

@@ -1,9 +1,8 @@
-"""Generate the messages that the ROS wheels lack into the running environment."""
+"""Generate the named message packages, which the ROS wheels lack, into the running environment."""
 
 import importlib.util
 import os
 import re
-import shutil
 import subprocess
 import sys
 import sysconfig
@@ -62,9 +61,7 @@ def repoint_include_folders(prefix: Path) -> None:
 
 
 def build(package: str) -> None:
-    missing = [tool for tool in ('cmake', 'c++') if not shutil.which(tool)]
-    if missing:
-        sys.exit(f'Building {package} needs {" and ".join(missing)}: apt install cmake g++, or source a ROS 2.')
+    print(f'Generating {package} with CMake', flush=True)
     prefix = sys.prefix
     repoint_include_folders(Path(prefix))
     environment = {**os.environ, 'AMENT_PREFIX_PATH': prefix, 'CMAKE_PREFIX_PATH': prefix}
@@ -81,6 +78,6 @@ def build(package: str) -> None:
 
 
 if __name__ == '__main__':
-    for name in PACKAGES:
+    for name in sys.argv[1:]:
         if not importlib.util.find_spec(name):
             build(name)

@@ -13,7 +13,7 @@ unexport _ROS_WHEELS_BOOTSTRAP_COMPLETE
 # The matrices are small: more threads would only spin.
 export OPENBLAS_NUM_THREADS ?= 1
 
-.PHONY: setup demo test lint bench docs
+.PHONY: setup demo test lint bench docs pictures
 
 setup: $(READY)
 
@@ -41,3 +41,6 @@ bench: setup
 
 docs: setup
 	$(VENV)/bin/python scripts/parameter_reference.py
+
+pictures: setup demo
+	$(VENV)/bin/python scripts/report_pictures.py $(OUT)

@@ -1,4 +1,4 @@
-# The localizer's defaults, to copy and edit. docs/interfaces.md lists every parameter.
+# The localizer's defaults, to copy and edit. docs/parameters.md lists every parameter.
 /**:
   ros__parameters:
     map_frame: map

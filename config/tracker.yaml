@@ -1,4 +1,4 @@
-# The tracker's defaults, to copy and edit. docs/interfaces.md lists every parameter.
+# The tracker's defaults, to copy and edit. docs/parameters.md lists every parameter.
 /**:
   ros__parameters:
     base_link_frame: base_link

@@ -1,4 +1,4 @@
-"""Rewrite the parameter tables at the end of docs/interfaces.md from the settings' definitions."""
+"""Rewrite the parameter tables at the end of docs/parameters.md from the settings' definitions."""
 
 from pathlib import Path
 
@@ -6,14 +6,16 @@ from ekf_localizer.settings.localizer import LocalizerSettings
 from ekf_localizer.settings.schema import parameters
 from ekf_localizer.settings.tracker import TrackerSettings
 
-PAGE = Path(__file__).parents[1] / 'docs/interfaces.md'
+PAGE = Path(__file__).parents[1] / 'docs/parameters.md'
 MARK = '<!-- "make docs" writes everything below. -->\n'
 
 
 def table(heading, rows):
-    lines = [f'\n### {heading}\n', '| Name | Default | Unit | Range | Live | Meaning |', '| --- ' * 6 + '|']
+    lines = [f'\n## {heading}\n', '| Name | Default | Unit | Range | Live | Meaning |', '| --- ' * 6 + '|']
     for name, value, spec in rows:
-        default = 'unset' if value is None else f'{value:g}' if spec.kind is float else str(value).lower() or 'empty'
+        default = (
+            'unset' if value in (None, ()) else f'{value:g}' if spec.kind is float else str(value).lower() or 'empty'
+        )
         lines.append(
             f'| `{name}` | {default} | {spec.unit} | {spec.allowed} | {"yes" * spec.live} | {spec.description} |'
         )

@@ -39,6 +39,8 @@ echo "Installing $what. The first time takes a few minutes."
   echo "pip failed. Its whole output is in $venv/pip.log." >&2
   exit 1
 }
+# pip compiles what it installs, but not an editable package.
+"$venv/bin/python" -m compileall -q ekf_localizer
 if [ ${#messages[@]} -gt 0 ]; then
   "$venv/bin/python" scripts/build_messages.py "${messages[@]}"
 fi

@@ -42,7 +42,7 @@ class FrameSettings(SensorSettings):
 
 @dataclass(frozen=True)
 class SensorsSettings(SensorSettings):
-    topics: tuple[str, ...] = names('Several sensors, each on a topic of any supported type. Unset: the single input.')
+    topics: tuple[str, ...] = names('The topics of several sensors. If unset, the default topic is used.')
     frames: dict[str, FrameSettings] = named_groups(FrameSettings)
 
     def of_frame(self, frame: str) -> FrameSettings:
@@ -57,16 +57,16 @@ class SensorsSettings(SensorSettings):
 
 @dataclass(frozen=True)
 class LidarSettings(SensorsSettings):
-    reverse_sweep: bool = flag(False, "A scan's last beam was measured first, as by an RPLIDAR. calibrate finds this.")
-    intensity_field: str = text('', 'The cloud field that holds the brightness. Empty: found by its name.')
+    reverse_sweep: bool = flag(False, "True if a scan's last beam was measured first, as by an RPLIDAR.")
+    intensity_field: str = text('', 'The cloud field that holds the brightness. If empty, the usual names are tried.')
     min_height: float = number(
         0.15,
         'm',
         -100,
         100,
-        'Lower points of a 3D cloud are ground. Above base_link, or for the tracker above the ground it finds.',
+        'Lower points of a 3D cloud are ignored. The localizer measures from base_link, the tracker from the ground.',
     )
-    max_height: float = number(2.5, 'm', -100, 100, 'Higher points, measured likewise, make no landmark or object.')
+    max_height: float = number(2.5, 'm', -100, 100, 'Higher points of a 3D cloud are ignored.')
 
     def __post_init__(self) -> None:
         if self.min_height >= self.max_height:

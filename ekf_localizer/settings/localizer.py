@@ -15,7 +15,7 @@ FAR = limits.COORDINATE
 
 @dataclass(frozen=True)
 class InitialPoseSettings:
-    x: float | None = number(None, 'm', -FAR, FAR, 'Start in the map. Leave x, y and yaw out to have the pose found.')
+    x: float | None = number(None, 'm', -FAR, FAR, 'Start in the map. Without x, y and yaw, the map is searched.')
     y: float | None = number(None, 'm', -FAR, FAR, 'Start in the map.')
     yaw: float | None = number(None, 'rad', -6.3, 6.3, 'Heading at the start.')
     xy_std: float = number(0.3, 'm', 0, 1000, 'Uncertainty of the start; 0 is a known start.')
@@ -32,13 +32,13 @@ class MotionSettings:
     speed_std: float = number(0.1, 'm/s', 0, 100, 'Noise of one speed sample.', live=True)
     gyro_std: float = number(0.03, 'rad/s', 0, 10, 'Noise of one yaw-rate sample.', live=True)
     slip_std: float = number(0.03, 'm/s', 0, 100, 'Skidding in any direction, over one speed sample.', live=True)
-    position_drift: float = number(0.03, 'm/√s', 0, 10, 'Random walk of the position, at any rate.', live=True)
-    yaw_drift: float = number(0.01, 'rad/√s', 0, 10, 'Random walk of the heading, at any rate.', live=True)
+    position_drift: float = number(0.03, 'm/√s', 0, 10, 'Random walk of the position over time.', live=True)
+    yaw_drift: float = number(0.01, 'rad/√s', 0, 10, 'Random walk of the heading over time.', live=True)
     turn_drift: float = number(0.0, 'rad/√rad', 0, 10, 'Random walk of the heading per angle turned.', live=True)
     speed_scale: float = number(1.0, '1', -100, 100, 'The measured speed is multiplied by this.')
     sideways_scale: float = number(1.0, '1', -100, 100, 'A measured sideways speed is multiplied by this as well.')
     yaw_rate_scale: float = number(1.0, '1', -100, 100, 'The yaw rate, less its bias, is multiplied by this.')
-    gyro_bias: float = number(0.0, 'rad/s', -10, 10, 'What the yaw rate reads at rest; learning starts here.')
+    gyro_bias: float = number(0.0, 'rad/s', -10, 10, 'The yaw rate that is read at rest, as a first guess.')
     gyro_bias_std: float = number(0.02, 'rad/s', 0, 1, 'Uncertainty of gyro_bias; 0 turns learning off.')
     gyro_bias_drift: float = number(1e-4, 'rad/s/√s', 0, 1, 'Random walk of the bias.', live=True)
     max_speed: float = number(50.0, 'm/s', 0.01, 1000, 'Faster speed samples are rejected.', live=True)
@@ -61,7 +61,7 @@ class LandmarkSettings:
         '1',
         1,
         1e6,
-        'Least odds of an unambiguous match. Only with relocalize: false are the others left out.',
+        'A match is ambiguous unless it is this much likelier than the next. If relocalize is false, it is skipped.',
         live=True,
     )
 
@@ -69,10 +69,17 @@ class LandmarkSettings:
 @dataclass(frozen=True)
 class DetectorSettings:
     mode: str = text(
-        'auto', 'How landmarks are found; auto goes by shape until intensities vary.', ('auto', 'intensity', 'shape')
+        'auto',
+        'Find landmarks by brightness or by shape. auto uses shape until it sees intensities that vary.',
+        ('auto', 'intensity', 'shape'),
     )
     min_intensity: float | None = number(
-        None, 'driver units', 0, 1e12, "A reflector is at least this bright. Unset: thrice the scan's median.", True
+        None,
+        'driver units',
+        0,
+        1e12,
+        "A reflector is at least this bright. If unset, three times the scan's median.",
+        True,
     )
     landmark_radius: float = number(0.05, 'm', 0, 5, 'Radius of a pole; 0 for a flat or thin reflector.', live=True)
     max_range: float = number(80.0, 'm', 0.1, limits.SENSOR_RANGE, 'Farther detections are ignored.', live=True)
@@ -82,21 +89,32 @@ class DetectorSettings:
 class SystematicSettings:
     """Errors that no number of scans averages out. They widen the published covariance, and leave the filter alone."""
 
-    xy_std: float = number(0.0, 'm', 0, 100, "Doubt about the mount's position; added to the output.", live=True)
-    yaw_std: float = number(0.0, 'rad', 0, 3.2, "Doubt about the mount's yaw; added to the output.", live=True)
-    time_std: float = number(0.0, 's', 0, 10, 'Doubt about the stamps; added to the output, by the speed.', live=True)
+    xy_std: float = number(
+        0.0, 'm', 0, 100, "Doubt about the mount's position. It widens the published covariance.", live=True
+    )
+    yaw_std: float = number(
+        0.0, 'rad', 0, 3.2, "Doubt about the mount's yaw. It widens the published covariance.", live=True
+    )
+    time_std: float = number(
+        0.0,
+        's',
+        0,
+        10,
+        'Doubt about the stamps. It widens the published covariance as the vehicle goes faster.',
+        live=True,
+    )
 
 
 @dataclass(frozen=True)
 class LocalizerSettings(NodeSettings):
     map_file: str = text('', 'The landmark map, CSV or YAML.', live=True)
-    state_file: str = text('', 'Where the node keeps its last trusted pose across restarts. Empty: nowhere.')
+    state_file: str = text('', 'The file that keeps the last trusted pose across restarts. If empty, none is kept.')
     map_frame: str = text('map', "The map's frame.")
-    odom_frame: str = text('', "Child frame of the published correction. Empty: the odometry's own frame_id.")
+    odom_frame: str = text('', "The odom frame of map→odom. If empty, the odometry's frame_id.")
     publish_tf: bool = flag(True, 'Publish map→odom, or map→base_link where there is no odom frame.')
-    transform_tolerance: float = number(0.2, 's', 0, 10, 'How far map→odom is post-dated.', live=True)
-    frequency: float = number(30.0, 'Hz', 0.1, 1000, 'The most estimates in a second of header time.')
-    relocalize: bool = flag(True, 'Weigh several poses, and search the map when in doubt. False: one textbook EKF.')
+    transform_tolerance: float = number(0.2, 's', 0, 10, 'How far into the future map→odom is stamped.', live=True)
+    frequency: float = number(30.0, 'Hz', 0.1, 1000, 'The highest rate at which estimates are published.')
+    relocalize: bool = flag(True, 'Weigh several poses, and search the map when in doubt. If false, run a single EKF.')
     initial_pose: InitialPoseSettings = InitialPoseSettings()
     motion: MotionSettings = MotionSettings()
     landmarks: LandmarkSettings = LandmarkSettings()

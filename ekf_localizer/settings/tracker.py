@@ -19,10 +19,10 @@ class RadarSettings(SensorsSettings):
     range_std: float = number(0.3, 'm', 1e-3, 100, 'Noise of the range.', live=True)
     bearing_std: float = number(0.03, 'rad', 1e-4, 1, 'Noise of the bearing.', live=True)
     range_rate_std: float = number(0.3, 'm/s', 1e-3, 100, 'Noise of the range rate.', live=True)
-    doppler_field: str = text('', 'The cloud field that holds the range rate. Empty: found by its name.')
+    doppler_field: str = text('', 'The cloud field that holds the range rate. If empty, the usual names are tried.')
     flip_doppler: bool = flag(False, 'For a radar that reports approaching objects as positive.')
     merge_distance: float = number(
-        2.5, 'm', 0, 50, 'Returns this close, with like range rates, start only one track.', live=True
+        2.5, 'm', 0, 50, 'Returns this close together, with similar range rates, start only one track.', live=True
     )
 
 
@@ -36,7 +36,7 @@ class ClusterSettings:
         'm',
         0,
         20,
-        'All that is this near to a LiDAR is the vehicle, and nothing else is. Unset: that is guessed.',
+        'Points this near to a LiDAR belong to the vehicle itself. If unset, its size is guessed.',
         True,
     )
     max_range: float = number(60.0, 'm', 0.1, limits.SENSOR_RANGE, 'Farther clusters are ignored.', live=True)

@@ -178,7 +178,8 @@ def restamp(message, shift=0.0, to=None):
 
 
 def without(messages, topic, start=-np.inf, end=np.inf):
-    return [one for one in messages if not (one.topic == topic and start <= one.arrival - EPOCH < end)]
+    """With no topic, all are left out."""
+    return [one for one in messages if not (topic in (one.topic, None) and start <= one.arrival - EPOCH < end)]
 
 
 def delayed(messages, topic, seconds):

@@ -29,6 +29,7 @@ from ekf_localizer.settings.parameter_file import parameter_file_text
 
 PARAMETERS = 'params.yaml'
 FAR_FROM_TF = 0.1, 0.1  # m and rad
+WORSE = 1.05, 0.005  # a ratio and metres of RMSE
 
 
 def run(options: Namespace) -> None:
@@ -80,6 +81,11 @@ def _summary(result: Calibration, reference: Reference | None) -> dict[str, Any]
             truth, _, _, warnings = reference.compare(trial.poses)
             errors = pose_errors(trial.poses, truth[(truth[:, 0] >= start) & (truth[:, 0] < end)])
             figures |= errors.summary() if errors else {}
+        if after.get('rmse', 0.0) > WORSE[0] * before.get('rmse', math.inf) + WORSE[1] and not result.objection:
+            warnings.append(
+                f'Against the truth, the fit is worse: {after["rmse"]:.3f} m, where it was {before["rmse"]:.3f} m. '
+                "The truth may follow another point or clock than base_link's. If it does not, keep your own values."
+            )
     for advice in dict.fromkeys(undetermined.values()):
         names = ', '.join(name for name in undetermined if undetermined[name] == advice)
         warnings.append(f'The drive cannot determine {names}: left as given. {advice}')

@@ -11,7 +11,7 @@ import numpy as np
 
 from ekf_localizer.cli import common
 from ekf_localizer.commissioning.survey.coverage import PERIOD, Coverage, coverage
-from ekf_localizer.commissioning.survey.doubts import DISPUTED, LOOSE, MAPPED_TWICE, STRAINED
+from ekf_localizer.commissioning.survey.doubts import AFTER_A_GAP, DISPUTED, LOOSE, MAPPED_TWICE, STRAINED
 from ekf_localizer.commissioning.survey.survey import STAGES, Survey, survey
 from ekf_localizer.health.findings import Spot
 from ekf_localizer.localization.landmarks.landmark_map import LandmarkMap
@@ -31,6 +31,7 @@ CAUSES = {
     LOOSE: 'are not tied to their neighbours',
     DISPUTED: 'could lie elsewhere, as another map explains the drive nearly as well',
     STRAINED: 'do not fit their own detections, so the map may be folded there',
+    AFTER_A_GAP: 'follow a gap in the recording, and their pattern repeats, so they may be in the wrong bay',
 }
 REMEDY = 'slowly and with several landmarks in view, or add landmarks there'
 
@@ -73,6 +74,10 @@ def _listed(names: list[str]) -> str:
     return ', '.join(names[:MOST_NAMED]) + (f' and {len(names) - MOST_NAMED} more' if len(names) > MOST_NAMED else '')
 
 
+def _mostly_moved(result: Survey) -> bool:
+    return result.changes is not None and len(result.changes.moved) > len(result.changes.known)
+
+
 def _doubt_warnings(result: Survey, ids: list[str]) -> Iterator[tuple[str, Sequence[Spot]]]:
     for kind, cause in CAUSES.items():
         if found := [doubt for doubt in result.doubts if doubt.kind == kind]:
@@ -85,6 +90,11 @@ def _doubt_warnings(result: Survey, ids: list[str]) -> Iterator[tuple[str, Seque
 def _site_warnings(
     result: Survey, landmarks: list[SurveyedLandmark], served: Coverage
 ) -> Iterator[tuple[str, Sequence[Spot]]]:
+    odometry = result.fit.keyframes.odometry
+    if gaps := [gap for gap in odometry.gaps if gap.is_blind or result.doubts]:
+        longest = max(gap.end - gap.start for gap in gaps)
+        text = f'The recording lacks the speed for up to {longest:.1f} s at a time. Check its driver and the recorder.'
+        yield text, [Spot(f'for {gap.end - gap.start:.1f} s', odometry.epoch + gap.start) for gap in gaps]
     if np.mean(result.fit.labels >= 0) < POOR_SHARE:
         yield 'Many detections belong to no landmark. Tighten the detector parameters, and check the map.', ()
     for flags, text in (
@@ -105,6 +115,8 @@ def _site_warnings(
                 text.format(flags.mean()),
                 [Spot(f'for {end - start:.0f} s', epoch + start) for start, end in longest_first],
             )
+    if _mostly_moved(result):
+        yield 'More landmarks have moved than stayed. Check the old map, its scale and initial_pose.', ()
     for state, text in (
         (MOVED, 'These landmarks moved, and have their new places in the map: {}.'),
         (VANISHED, 'These were not found: {}. If they are gone, delete their rows.'),
@@ -124,7 +136,7 @@ def _summary(
     verdict = f'{len(landmarks)} landmarks are on the map, and they explain {used:.0%} of the detections.'
     if old:
         verdict += f' {len(new)} are new, {len(moved)} moved and {len(vanished)} vanished.'
-    is_sound = not result.doubts and used >= POOR_SHARE / 2
+    is_sound = not result.doubts and used >= POOR_SHARE / 2 and not _mostly_moved(result)
     if not is_sound:
         verdict = f'Do not rely on this map yet: the drive does not settle it. {verdict}'
     elif new:

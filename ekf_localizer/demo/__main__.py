@@ -8,7 +8,6 @@ import shutil
 import signal
 import subprocess
 import sys
-import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -30,6 +29,7 @@ from ekf_localizer.simulation.yard import yard
 from ekf_localizer.wire import cdr, decode
 
 MARK = '.made-by-the-demo'
+BAG_WITH_POSES = 'bag_with_poses'
 
 
 @contextmanager
@@ -93,9 +93,8 @@ def write_reports(out: Path, simulation: Simulation, poses: list[bytes]) -> None
         ['localize', *_words(out / 'bag', params=out / 'params.yaml', truth=out / 'truth.csv', out=out / 'localize')]
     )
     filtered = [Recorded(cdr.stamp_of(pose), '/odometry/filtered', pose) for pose in poses]
-    with tempfile.TemporaryDirectory() as scratch:
-        bag = write_bag(Path(scratch, 'bag'), heapq.merge(filtered, simulation.messages(), key=lambda one: one.arrival))
-        command_line(['track', *_words(bag, remap='odom:=odometry/filtered', out=out / 'track')])
+    bag = write_bag(out / BAG_WITH_POSES, heapq.merge(filtered, simulation.messages(), key=lambda one: one.arrival))
+    command_line(['track', *_words(bag, remap='odom:=odometry/filtered', out=out / 'track')])
 
 
 def _words(recording: Path, **options: object) -> list[str]:
@@ -111,7 +110,8 @@ def main() -> None:
     out, simulation = options.out, yard(options.seconds)
     if out.exists() and any(out.iterdir()) and not (out / MARK).exists():
         parser.error(f'{out} holds other files. Choose an empty folder.')
-    shutil.rmtree(out / 'bag', ignore_errors=True)
+    for name in ('bag', BAG_WITH_POSES):
+        shutil.rmtree(out / name, ignore_errors=True)
     out.mkdir(parents=True, exist_ok=True)
     (out / MARK).touch()
     write_case(out, simulation)

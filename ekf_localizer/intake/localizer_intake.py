@@ -20,6 +20,7 @@ from ekf_localizer.intake.mounts import Mount
 from ekf_localizer.intake.odometry_check import OdometryCheck
 from ekf_localizer.localization import pose_filter
 from ekf_localizer.localization.measurements import (
+    Bridge,
     GyroSample,
     Measurement,
     Observation,
@@ -132,9 +133,10 @@ class LocalizerIntake(Intake[LocalizerSettings]):
         if source is not self._motion_source:
             self._motion_source = source
             self.motion.odometry = OdometryCheck(source.port == TF_MOTION, (motion.speed_scale, motion.yaw_rate_scale))
-        speed, sideways, rate = self.motion.add_wheels(
-            stamp, pose, (speed, sideways, rate if has_rate else 0.0), origin
-        )
+        twist = speed, sideways, rate if has_rate else 0.0
+        speed, sideways, rate = twist = self.motion.add_wheels(stamp, pose, twist, origin)
+        if missed := self.motion.motion_in_gap(stamp, pose, twist, self.settings.sensor_timeout):
+            self._take(Bridge(stamp, missed, origin))
         if self.motion.odometry.twist_fault:
             source.drop(self.motion.odometry.twist_rejection)
         self._take(record(WheelSample, (stamp, speed, rate if has_rate else None, sideways, origin)))

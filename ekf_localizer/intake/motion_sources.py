@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 
-from ekf_localizer.estimation.geometry import Pose, Twist
+from ekf_localizer.estimation.geometry import Pose, Twist, between
 from ekf_localizer.intake.gyro_check import GyroCheck
 from ekf_localizer.intake.odometry_check import WINDOWS_TO_JUDGE, OdometryCheck
 from ekf_localizer.intake.referee import Accounts, Contest, Referee
 from ekf_localizer.localization.measurements import Observation
+from ekf_localizer.localization.motion.gaps import is_plausible, was_restarted
 
 GYRO_TIMEOUT = 0.3  # s
 
@@ -19,6 +21,7 @@ class MotionSources:
         self._referee, self._pose_contest, self._wheels_contest = Referee(), Contest(), Contest()
         self._gyro_rate, self._gyro_stamp = 0.0, float('-inf')
         self._origin = 0j
+        self._last_wheels: tuple[float, Pose | None, Twist] = float('inf'), None, (0.0, 0.0, 0.0)
 
     def add_wheels(self, stamp: float, pose: Pose | None, twist: Twist, origin: complex) -> Twist:
         """Returns the twist to go on with. The pose and the twist are of the point `origin` on the vehicle."""
@@ -33,6 +36,15 @@ class MotionSources:
             self._pose_contest.fade()
             self._wheels_contest.fade()
         return chosen
+
+    def motion_in_gap(self, stamp: float, pose: Pose | None, twist: Twist, shortest: float) -> Pose | None:
+        """How the pose has moved since the last call, if that was longer ago than `shortest` and it can be believed."""
+        (since, before, twist_before), self._last_wheels = self._last_wheels, (stamp, pose, twist)
+        if stamp - since <= shortest or not (before and pose and self.odometry.has_sound_pose):
+            return None
+        motion, speeds = between(before, pose), (math.hypot(*twist_before[:2]), math.hypot(*twist[:2]))
+        is_believed = is_plausible(motion, stamp - since, speeds) and not was_restarted(before, pose)
+        return motion if is_believed else None
 
     def add_gyro(self, stamp: float, rate: float, corrected: float, reading: tuple[float, ...]) -> None:
         self._gyro_rate, self._gyro_stamp = self.gyro.add_gyro(stamp, rate, corrected, reading), stamp

@@ -51,6 +51,10 @@ class OdometryCheck:
     def trusts_pose(self) -> bool:
         return self._has_only_a_pose or bool(self.twist_fault)
 
+    @property
+    def has_sound_pose(self) -> bool:
+        return self._has_only_a_pose or (self._has_pose and not self.pose_fault)
+
     def add(self, stamp: float, pose: Pose | None, twist: Twist) -> Twist:
         """Returns the twist to go on with."""
         if not self._has_twist and twist != STANDING:

@@ -19,6 +19,7 @@ from ekf_localizer.localization.hypotheses.status import LIKELY, SURE, UNLIKELY,
 from ekf_localizer.localization.landmarks.landmark_map import LandmarkMap
 from ekf_localizer.localization.measurements import (
     TRACKING,
+    Bridge,
     DeadReckoning,
     Detection,
     GyroSample,
@@ -33,6 +34,7 @@ from ekf_localizer.localization.measurements import (
     given_start,
 )
 from ekf_localizer.localization.motion.drift import Drift
+from ekf_localizer.localization.motion.gaps import across, is_as_good
 from ekf_localizer.localization.motion.inputs import MotionInputs
 from ekf_localizer.localization.pose_filter import EXACT_ORIGIN, Belief, SensorModel, carried, predict
 from ekf_localizer.settings.localizer import LandmarkSettings, LocalizerSettings
@@ -63,6 +65,7 @@ class Fusion:
         self.last_scan: ScanResult | None = None
         self.last_roll: Roll | None = None  # if the pose was sure at the time
         self._view, self._rolled = FieldOfView(), time
+        self._at_last_wheels: tuple[Consensus | None, Belief]  # with the leg since that consensus
         self.relocations = 0
         self.jumps = 0  # of the published pose, for any reason
         self._start(starts)
@@ -83,12 +86,15 @@ class Fusion:
             self._predict(event.stamp, settings)
         if type(event) is WheelSample:
             self.inputs.take_wheels(event)
+            self._at_last_wheels = self._consensus, self._leg
         elif type(event) is GyroSample:
             self.inputs.take_gyro(event, settings)
         elif type(event) is Observation:
             self._observe(event, settings)
         elif type(event) is Sightlines:
             self._call_roll(event, settings)
+        elif type(event) is Bridge:
+            self._bridge(event, settings)
         elif type(event) is PoseReset:
             self._start(event.starts)
         elif type(event) is Found and event.since == self.bank.elsewhere.since and event.landmarks is self.landmarks:
@@ -107,8 +113,21 @@ class Fusion:
         self.reckoning, self._leg = self.reckoning.after(self._leg), EXACT_ORIGIN
         self.bank = Bank(self.time, starts)
         self._consensus = consensus(self.bank, None)
+        self._at_last_wheels = None, EXACT_ORIGIN
         self.inputs.last_fix = self.time
         self._note_jump()
+
+    def _bridge(self, bridge: Bridge, settings: LocalizerSettings) -> None:
+        """Unless the landmarks have carried the pose across the gap, the odometry's word counts as a given start."""
+        before, leg = self._at_last_wheels
+        if not (settings.relocalize and before and before.chance > SURE):
+            return
+        bridged, present = across(carried(before.belief, leg), bridge, settings.motion.speed_scale), self.present()
+        if present is not None:
+            has_fix = self.time - self.inputs.last_fix < settings.sensor_timeout
+            if (has_fix and present.status(self.time) == TRACKING) or is_as_good(present.belief, bridged):
+                return
+        self._start(given_start(bridged))
 
     def _predict(self, until: float, settings: LocalizerSettings) -> None:
         self.time, distance, turn, along, slip, yaw_noise, sideways = self.inputs.step(self.time, until, settings)

@@ -24,6 +24,14 @@ class WheelSample(NamedTuple):
     origin: complex = 0j  # the point on the vehicle whose speeds these are
 
 
+class Bridge(NamedTuple):
+    """How the odometry's pose has moved since the last WheelSample, which was long ago. The next one follows."""
+
+    stamp: float
+    motion: Pose
+    origin: complex
+
+
 class GyroSample(NamedTuple):
     stamp: float
     yaw_rate: float
@@ -64,7 +72,7 @@ class PoseReset(NamedTuple):
     starts: Sequence[Start]  # none forgets the pose
 
 
-Measurement: TypeAlias = WheelSample | GyroSample | Observation | Sightlines | PoseReset
+Measurement: TypeAlias = WheelSample | Bridge | GyroSample | Observation | Sightlines | PoseReset
 
 
 class Estimate(NamedTuple):

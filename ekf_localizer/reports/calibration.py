@@ -26,14 +26,19 @@ FIGURES = {
 
 def calibration_page(recording: Path, summary: Mapping[str, Any], result: Calibration) -> str:
     page = Page('calibrate', recording, summary)
-    explanation = 'A value is changed only where the drive determines it, and clearly contradicts the given one.'
+    explanation = (
+        'A value is changed only where the drive determines it, and the change is too large for chance. The ± is more '
+        'cautious than that test: it also allows for errors that last from scan to scan.'
+    )
     if result.noise_inflation:
         explanation += (
             f' The fitted noise values were multiplied by {result.noise_inflation:.2f}, as a margin, and because '
             'errors that last from scan to scan do not average out. The mean NIS is then below 2, by design.'
         )
     page.section('Parameters', explanation)
-    notes = dict.fromkeys(summary['undetermined'], 'not determined: left as given')
+    clocks = [name for name in summary['parameters'] if name.endswith('time_offset') and not result.objection]
+    notes = dict.fromkeys(clocks, 'only differences between clocks are fitted')
+    notes |= dict.fromkeys(summary['undetermined'], 'not determined: left as given')
     notes |= dict.fromkeys(summary['confirmed'], 'the drive agrees with the given value')
     units, rows = {name: spec.unit for name, _, spec in schema.parameters(result.given)}, []
     for name, entry in summary['parameters'].items():

@@ -97,7 +97,7 @@ def _lapses(poses: Array) -> list[Spot]:
     for rows in np.split(poses, np.flatnonzero(np.diff(poses[:, 10])) + 1) if len(poses) else ():
         status, seconds = STATUSES[int(rows[0, 10])], abs(rows[-1, 0] - rows[0, 0])
         if status != TRACKING and (status != DEAD_RECKONING or seconds >= SHORTEST_LAPSE):
-            spots.append(Spot(f'{status} for {seconds:.1f} s', rows[len(rows) // 10, 0]))
+            spots.append(Spot(f'{status} for {seconds:.1f} s', rows[0, 0]))
     return spots
 
 

@@ -176,17 +176,21 @@ class MapView {
   }
 
   drawLayer({shape, xy, colour, radius, labels, ellipses}) {
-    const shown = [];
+    const shown = [], unsure = [];
     this.stroke(colour, shape === 'line' ? 2 * radius : 1.3, () => {
       if (shape === 'line') return this.polyline(xy);
       for (let n = 0; n < xy.length / 2; n++) {
         const pixel = this.pixel(xy[2 * n], xy[2 * n + 1]);
         if (!this.isInView(pixel)) continue;
         SHAPES[shape](this.pen, ...pixel, radius);
-        if (ellipses?.[n]) this.ellipse(xy[2 * n], xy[2 * n + 1], ...ellipses[n]);
+        if (ellipses?.[n]) unsure.push([xy[2 * n], xy[2 * n + 1], ...ellipses[n]]);
         if (labels?.[n]) shown.push([String(labels[n]).slice(0, 16), pixel[0] + 7, pixel[1] - 7]);
       }
     });
+    // Faint, or those of a loose survey would hide the map.
+    this.pen.globalAlpha = 0.25;
+    this.stroke(colour, 0.8, () => unsure.forEach(one => this.ellipse(...one)));
+    this.pen.globalAlpha = 1;
     if (shown.length <= MOST_LABELS) shown.forEach(label => this.pen.fillText(...label));
   }
 

@@ -22,6 +22,8 @@ POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'; script-s
 
 
 def cell_text(value: Any) -> str:
+    if isinstance(value, bool):
+        return str(value).lower()
     if isinstance(value, float):
         return '–' if not math.isfinite(value) else f'{value:.3f}' if abs(value) >= 10 else f'{value + 0.0:.5g}'
     return f'{value:,}' if isinstance(value, int) else str(value)

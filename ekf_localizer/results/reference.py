@@ -12,6 +12,8 @@ from ekf_localizer.estimation.geometry import ORIGIN, Array, Pose, placed
 from ekf_localizer.results.truth import PoseErrors, last_pass, pose_errors, rms
 
 NO_SHARED_TIMES = 'The truth shares no times with the poses. Its t must be header time in seconds.'
+TOO_FEW_TO_ALIGN = 'The truth has so few rows that --align hides much of the error. Give a longer one.'
+FEWEST_TO_ALIGN = 10
 MOST_OF_THE_ERROR = 0.5
 NOTICEABLE = 0.05  # m of RMSE
 
@@ -37,7 +39,8 @@ class Reference(NamedTuple):
         truth, aligned_truth = (self._moved(poses, one) for one in (ORIGIN, shift))
         errors, aligned = (pose_errors(poses, one) or plain for one in (truth, aligned_truth))
         if self.aligns:
-            return Comparison(aligned_truth, aligned, aligned.summary() | {'alignment': list(shift)}, [])
+            remarks = [TOO_FEW_TO_ALIGN] * (len(plain.t) < FEWEST_TO_ALIGN)
+            return Comparison(aligned_truth, aligned, aligned.summary() | {'alignment': list(shift)}, remarks)
         if rms(errors.distance) < NOTICEABLE or rms(aligned.distance) > MOST_OF_THE_ERROR * rms(errors.distance):
             return Comparison(truth, errors, errors.summary(), [])
         hint = (

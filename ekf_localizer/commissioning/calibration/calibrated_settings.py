@@ -62,9 +62,9 @@ def with_noise(settings: LocalizerSettings, noise: Noise) -> LocalizerSettings:
 
 
 def calibrated_settings(
-    given: LocalizerSettings, lidars: Lidars, fit: Adjustment, determined: Collection[str]
+    given: LocalizerSettings, lidars: Lidars, fit: Adjustment, determined: Mapping[str, float]
 ) -> LocalizerSettings:
-    """`given` is spelt out."""
+    """`given` is spelt out. `determined` has the values to change, each with the least change that means anything."""
     old, values = schema.values_of(given), {}
     for name in determined:
         change, parameter = fit.geometry.values[name] - fit.keyframes.given.values[name], lidars.parameter_of(name)
@@ -72,10 +72,10 @@ def calibrated_settings(
         values[parameter] = round(
             wrap(value) if kind_of(name) == 'mount_yaw' else value, 6 if name == 'gyro_bias' else 4
         )
-    if 'yaw_rate_lag' in determined and 'time_offset:0' in determined:
-        # Only differences between the three clocks can be measured. The one in the middle is taken to be right.
-        middle = statistics.median([0.0, fit.geometry.lidars[0].time_offset, -fit.geometry.yaw_rate_lag])
-        values |= {name: round(values.get(name, old[name]) - middle, 4) for name in TIME_OFFSETS}
+    if 'time_offset:0' in determined or 'yaw_rate_lag' in determined:
+        shift = _right_clock(fit, determined.get('time_offset:0', 0.0))
+        clocks = (name for name in TIME_OFFSETS if fit.keyframes.odometry.has_gyro or name != 'imu.time_offset')
+        values |= {name: round(values.get(name, old[name]) - shift, 4) + 0.0 for name in clocks}
     if 'gyro_bias' in determined:
         values['motion.gyro_bias_std'] = min(given.motion.gyro_bias_std, BIAS_DOUBT)
     start = given.initial_pose
@@ -85,6 +85,20 @@ def calibrated_settings(
         values['initial_pose.xy_std'] = max(start.xy_std, round(min(math.dist((x, y), (start.x, start.y)), 100.0), 3))
         values['initial_pose.yaw_std'] = max(start.yaw_std, round(abs(wrap(yaw - start.yaw)), 3))
     return schema.updated(given, values)
+
+
+def _right_clock(fit: Adjustment, slack: float) -> float:
+    """The fitted offset of the clock that is taken to be right, since only their differences can be measured.
+
+    The filter holds a sample until the next, so it lags by half a period, or by a whole one if the sample is a mean
+    over the last period. That lag belongs to the sample's own offset. On the LiDAR's, it would delay every pose.
+    """
+    odometry, lidar = fit.keyframes.odometry, fit.geometry.lidars[0].time_offset
+    if not odometry.has_gyro:
+        return lidar if -slack <= lidar <= odometry.speed_period + slack else 0.0
+    gyro = odometry.gyro_period / 2 - fit.geometry.yaw_rate_lag
+    middle = statistics.median([odometry.speed_period / 2, lidar, gyro])
+    return lidar if abs(lidar - middle) < slack else middle
 
 
 def with_systematic_doubt(settings: LocalizerSettings, fit: Adjustment, stds: Mapping[str, float]) -> LocalizerSettings:

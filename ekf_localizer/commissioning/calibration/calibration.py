@@ -44,7 +44,7 @@ SETTLED_SHARE = 0.01  # of the labels that may still change
 LOST_LABELS = 0.003
 LABELLING_MARGINS = 1.5, 2.5  # on the fitted noise
 FINAL_MARGINS = 1.3, 1.8, 2.5, 1.0  # by preference: another day's errors will be somewhat larger
-SIGNIFICANT = 2.0  # standard deviations by which a value must differ from the given one
+SIGNIFICANT = 3.0  # standard deviations from the given value; among a dozen values, chance often gives two
 START_DOUBT = 0.3, 0.15  # m and rad: the start was given for a mount that may be wrong
 CLEAR_GAIN = 50.0, 0.01  # χ², and of the whole
 HELD_OUT_PARTS = 4
@@ -101,7 +101,9 @@ def calibrate(
     spelt_out = lidars.spelt_out(settings, reversed_sweeps)
 
     def fitted(source: Adjustment, inflation: float | None) -> LocalizerSettings:
-        values = calibrated_settings(spelt_out, lidars, source, set(source.free_geometry))
+        values = calibrated_settings(
+            spelt_out, lidars, source, {name: SIGNIFICANT * stds[name] for name in source.free_geometry}
+        )
         values = with_systematic_doubt(values, source, stds)
         return with_noise(values, source.noise.scaled(inflation)) if inflation else values
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -9,12 +10,13 @@ import numpy as np
 
 from ekf_localizer.commissioning.least_squares.adjustment import Adjustment
 from ekf_localizer.commissioning.survey.first_map import centres
-from ekf_localizer.commissioning.survey.revisits import draw_errors, find_revisits
+from ekf_localizer.commissioning.survey.revisits import draw_errors, find_revisits, pattern_repeats
 from ekf_localizer.commissioning.survey.vetting import GATE, Viewpoints, look_errors
 from ekf_localizer.estimation.geometry import Array
-from ekf_localizer.localization.landmarks.landmark_map import LandmarkMap
+from ekf_localizer.localization.landmarks.landmark_map import LandmarkMap, local_density
 
-MAPPED_TWICE, LOOSE, DISPUTED, STRAINED = 'mapped_twice', 'loose', 'disputed', 'strained'
+MAPPED_TWICE, LOOSE, DISPUTED, STRAINED, AFTER_A_GAP = 'mapped_twice', 'loose', 'disputed', 'strained', 'after_a_gap'
+NEIGHBOURS, PATTERN = 4, 8  # landmarks
 LOOSEST = 0.3  # m of standard deviation between neighbours, beyond the sensor's noise
 DISPUTE = 0.15  # m beyond the noise, by which two maps may differ and still agree
 FEWEST_STRAINED = 3  # in one place; fewer are merely thick
@@ -44,6 +46,7 @@ def doubts(fit: Adjustment, rival: Adjustment | None) -> list[Doubt]:
         LOOSE: _loose(fit, errors, reach),
         DISPUTED: of_many_looks(_is_disputed(fit, rival)) if rival else np.zeros(0, int),
         STRAINED: of_many_looks(is_misfit & is_far),
+        AFTER_A_GAP: np.unique([mark for marks in _after_gaps(fit, reach) for mark in marks]).astype(int),
     }
     return [
         Doubt(kind, group, fit.keyframes.odometry.epoch + last_seen[group[0]])
@@ -64,13 +67,27 @@ def _is_disputed(fit: Adjustment, rival: Adjustment) -> Array:
 
 
 def _loose(fit: Adjustment, errors: Array, reach: float) -> Array:
-    """Those that could be in view with their nearest neighbour, but are unsure how far it is."""
+    """Those that may be in view together with a neighbour, but are unsure how far it is."""
+    places = fit.landmarks
     distances, nearest = (
-        column[:, 1] for column in LandmarkMap([''] * len(errors), fit.landmarks).nearest(fit.landmarks, 2)
+        columns[:, 1:]
+        for columns in LandmarkMap([''] * len(places), places).nearest(places, min(NEIGHBOURS + 1, len(places)))
     )
-    directions = (fit.landmarks - fit.landmarks[nearest]) / np.maximum(distances, 1e-9)[:, None]
-    spread = np.linalg.norm(np.einsum('li,lid->ld', directions, errors - errors[nearest]), axis=1)
-    return ((distances < reach) & (spread > LOOSEST + 2 * fit.noise.range_std)).nonzero()[0]
+    directions = (places[:, None] - places[nearest]) / np.maximum(distances, 1e-9)[..., None]
+    spread = np.linalg.norm(np.einsum('lni,lnid->lnd', directions, errors[:, None] - errors[nearest]), axis=2)
+    return ((distances - spread < reach) & (spread > LOOSEST + 2 * fit.noise.range_std)).any(axis=1).nonzero()[0]
+
+
+def _after_gaps(fit: Adjustment, reach: float) -> Iterator[Array]:
+    """The first landmarks after each gap in which the vehicle may have got to the next bay of a repeating pattern."""
+    keyframes, spacing = fit.keyframes, local_density(fit.landmarks) ** -0.5
+    for gap in keyframes.odometry.gaps:
+        position, heading = gap.variances()
+        if not gap.has_scans and 3 * math.sqrt(position + heading * reach**2) > spacing / 2:
+            later = fit.labels[keyframes.starts[np.searchsorted(keyframes.times, gap.end - 1e-3)] :]
+            marks = np.array(list(dict.fromkeys(later[later >= 0].tolist()))[:PATTERN], int)
+            if len(marks) and pattern_repeats(fit.landmarks, marks, marks):
+                yield marks
 
 
 def _by_place(marks: Array, places: Array, radius: float) -> Iterator[list[int]]:

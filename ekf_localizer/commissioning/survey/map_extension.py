@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -19,7 +21,7 @@ PATTERN_SIZE = 8
 PATTERN_STD = 0.06  # m
 UNMOVED = 0.12  # m, beyond the survey's own doubt
 FARTHEST_MOVE = 1.5  # m; past this it is one landmark gone and another new
-MOST_ROUNDS = 6
+MOST_ROUNDS, MOST_PLACEMENTS = 6, 16
 SCANS_TO_MISS = 20
 ROUGH_START = 1.5, 0.4  # m and rad
 
@@ -50,14 +52,17 @@ def extend(fit: Adjustment, old: LandmarkMap, has_start: bool) -> Changes:
 
 
 def _align(fit: Adjustment, old: LandmarkMap, has_start: bool) -> dict[int, int]:
-    """By the pattern of a few landmarks that were mapped one after another, and so are exact among themselves."""
+    """A whole rack may have been shifted, so the pattern that wins is the one that most other landmarks agree with."""
+
+    def agreeing(start: Pose) -> int:
+        places = placed(compose(start, inverse(fit.start)), fit.landmarks)
+        return int(np.count_nonzero(old.nearest(places)[0] < UNMOVED))
+
     for near in (Neighbourhood(fit.start, *ROUGH_START), None) if has_start else (None,):
-        for first in range(0, max(len(fit.landmarks) - 2, 1), PATTERN_SIZE // 2):
-            pattern = pattern_of_places(fit.start, fit.landmarks[first : first + PATTERN_SIZE], PATTERN_STD)
-            verdict = pattern_search.search_at_once(pattern, old, near)
-            if verdict.best is not None and verdict.is_decisive():
-                _move(fit, verdict.best.belief.pose)
-                return {first + new: index for new, index in verdict.best.pairs}
+        if found := list(islice(_placements(fit, old, near), MOST_PLACEMENTS)):
+            start, pairs = max(found, key=lambda placement: agreeing(placement[0]))
+            _move(fit, start)
+            return pairs
     nearby = _mutually_nearest(fit.landmarks, old, np.full(len(fit.landmarks), 3 * UNMOVED)) if has_start else {}
     if len(nearby) < 2:
         raise UserError(
@@ -66,6 +71,16 @@ def _align(fit: Adjustment, old: LandmarkMap, has_start: bool) -> dict[int, int]
         )
     _move(fit, fit.start)
     return nearby
+
+
+def _placements(fit: Adjustment, old: LandmarkMap, near: Neighbourhood | None) -> Iterator[tuple[Pose, dict[int, int]]]:
+    """By patterns of a few landmarks that were mapped one after another, and so are exact among themselves."""
+    firsts = np.arange(0, max(len(fit.landmarks) - 2, 1), PATTERN_SIZE // 2)
+    for first in np.random.default_rng(0).permutation(firsts).tolist():
+        pattern = pattern_of_places(fit.start, fit.landmarks[first : first + PATTERN_SIZE], PATTERN_STD)
+        verdict = pattern_search.search_at_once(pattern, old, near)
+        if verdict.best is not None and verdict.is_decisive():
+            yield verdict.best.belief.pose, {first + new: index for new, index in verdict.best.pairs}
 
 
 def _move(fit: Adjustment, start: Pose) -> None:

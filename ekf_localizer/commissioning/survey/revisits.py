@@ -83,7 +83,7 @@ def find_revisits(fit: Adjustment, errors: Array) -> Twins:
         joint = relative @ relative.T + slack * np.eye(len(relative))
         score, lead, taken = best_pairing(pairs[rows], places[new] - places[old], joint, density)
         is_wide = areas[rows[taken]].min() * density > WIDE
-        if min(score, lead) > CONVINCING and not (is_wide and _repeats(places, new[taken], old[taken])):
+        if min(score, lead) > CONVINCING and not (is_wide and pattern_repeats(places, new[taken], old[taken])):
             sure.update(zip(new[taken].tolist(), old[taken].tolist()))
         elif score > SUSPICIOUS:
             unsure.append(pairs[rows[taken[0]]])
@@ -117,7 +117,7 @@ def _candidates(places: Array, pairs: Array, errors: Array, slack: float, densit
     return pairs[nis < GATE], gains[nis < GATE], areas[nis < GATE]
 
 
-def _repeats(places: Array, new: Array, old: Array) -> bool:
+def pattern_repeats(places: Array, new: Array, old: Array) -> bool:
     """On regular racks a pattern fits the next aisle as well, so that it fits proves nothing."""
     around = np.argsort(np.hypot(*(places - places[old].mean(axis=0)).T))[:SURROUNDINGS]
     around = np.setdiff1d(around, new)

@@ -16,6 +16,7 @@ from ekf_localizer.commissioning.least_squares.vehicle_model import Noise
 from ekf_localizer.commissioning.survey.doubts import Doubt, doubts
 from ekf_localizer.commissioning.survey.first_map import LEARNING_KEYFRAMES, NOISE_FLOOR, ROUGHLY, FirstMapper
 from ekf_localizer.commissioning.survey.map_extension import Changes, extend
+from ekf_localizer.commissioning.survey.neighbours import split_neighbours
 from ekf_localizer.commissioning.survey.rare_landmarks import rare_landmarks
 from ekf_localizer.commissioning.survey.revisits import join_revisits
 from ekf_localizer.commissioning.survey.vetting import GATE, LeftOut, look_errors, vet
@@ -51,6 +52,7 @@ def survey(drive: Drive, settings: LocalizerSettings, old: LandmarkMap | None, p
 
     progress('Refining')
     _relabel(fit)
+    split_neighbours(fit)
     _add_rare(fit)
     left_out = mapper.left_out + vet(fit)
     fit.noise = fit_noise(fit, LEARNING_KEYFRAMES).at_least(NOISE_FLOOR.scaled(0.3))

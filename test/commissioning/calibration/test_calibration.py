@@ -2,6 +2,8 @@ import pytest
 from sites import FAULTS, fitted_values
 from support import arguments, detections_drive, summary, two_lidars
 
+from ekf_localizer.commissioning.calibration import calibration
+from ekf_localizer.settings import schema
 from ekf_localizer.simulation.recording import write_bag, write_case
 from ekf_localizer.simulation.world import straight
 
@@ -62,3 +64,32 @@ def test_a_mount_that_ends_far_from_tfs_is_warned_of(tmp_path, run):
     )
     (warning,) = summary(run('calibrate', *arguments(case)))['warnings']
     assert 'ends 0.2' in warning
+
+
+@pytest.mark.parametrize('gyro_rate', [20, 0])
+def test_slow_odometry_is_not_taken_for_a_wrong_mount_or_a_late_lidar(tmp_path, run, gyro_rate):
+    rig = {'wheel_rate': 20, 'gyro_rate': gyro_rate, 'lidar_rate': 5}
+    out = run('calibrate', *arguments(write_case(tmp_path / 'first', detections_drive(60.0, **rig))))
+    assert [fitted_values(out)[name] for name in ('lidar.mount.x', 'lidar.time_offset')] == [0.4, 0.0]
+    second = write_case(tmp_path / 'second', detections_drive(40.0, seed=1, **rig))
+    before, after = (
+        summary(
+            run(
+                'localize', second / 'bag', '--params', folder / 'params.yaml', '--truth', second / 'truth.csv', out='l'
+            )
+        )
+        for folder in (second, out)
+    )
+    assert after['rmse'] < 1.05 * before['rmse']
+
+
+def test_the_given_parameters_stay_where_the_fit_does_no_better(tmp_path, run, monkeypatch):
+    # A fit that has gone wrong, which no simulated drive brings about: only the trial can catch it.
+    fitted = calibration.calibrated_settings
+    monkeypatch.setattr(
+        calibration, 'calibrated_settings', lambda *given: schema.updated(fitted(*given), {'motion.speed_scale': 1.5})
+    )
+    out = run('calibrate', *arguments(write_case(tmp_path / 'case', detections_drive(30.0))), report=True)
+    assert not summary(out)['kept']
+    assert [fitted_values(out)[f'motion.speed_{name}'] for name in ('scale', 'std')] == [1.0, 0.05]
+    assert 'The fitted values were not kept' in (out / 'report.html').read_text()

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import gc
 import importlib
 import os
 import signal
@@ -12,6 +13,7 @@ from pathlib import Path
 
 from ekf_localizer.errors import UserError
 
+YOUNG_OBJECTS = 50_000  # between collections; imports and replays make many objects, and hardly any cycles
 COMMANDS = {
     'localize': 'Replay a bag through the localizer.',
     'track': 'Replay a bag, or an L/R text log, through the tracker.',
@@ -47,6 +49,7 @@ def build_parser() -> argparse.ArgumentParser:
 def main(words: Sequence[str] | None = None) -> int:
     options = build_parser().parse_args(words)
     os.environ.setdefault('OPENBLAS_NUM_THREADS', '1')  # the matrices are small: more threads would only spin
+    gc.set_threshold(YOUNG_OBJECTS)
     previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
         # Each command imports only what it needs: start-up is a good part of a short replay.

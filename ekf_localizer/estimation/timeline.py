@@ -105,6 +105,8 @@ class Timeline(Generic[State, Event]):
         # Half a history at a time, so that the lists are seldom shifted.
         if self._stamps[0] > oldest_needed - self._history_length / 2 or len(self._checkpoints) < 2:
             return
+        if self._stamps[self._checkpoints[1][0] - 1] >= oldest_needed:
+            return
         expired = bisect_left(self._stamps, oldest_needed)
         dropped = max(count for count, _ in self._checkpoints if count <= expired)
         self._checkpoints = [(count - dropped, state) for count, state in self._checkpoints if count >= dropped]

@@ -16,7 +16,6 @@ from ekf_localizer.recordings.topics import choose_topics, mistyped_topics, requ
 from ekf_localizer.wire import cdr, decode
 
 HOPELESS_AFTER = 500  # messages of one input, all dropped for a reason that will not pass
-YOUNG_OBJECTS = 50_000  # between collections; a replay makes many tuples, and no cycles
 TF_PREVIEW = 1000  # messages
 LASTING_REASONS = ('no_transform', 'no_intensities', 'no_doppler', 'too_large', 'frozen_stamp')
 
@@ -42,7 +41,6 @@ def replay(
     for topic, source in sources.items():
         source.kind = bag.topics[topic].kind
     gc.freeze()  # or the collector walks all the imported modules again and again
-    gc.set_threshold(YOUNG_OBJECTS)
     total, receive = sum(bag.topics[topic].messages for topic in sources), intake.receive
     for time, topic, payload in progress(bag.messages(sources), total, 'Replaying'):
         source = sources[topic]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 import shutil
 import sqlite3
 import tempfile
@@ -52,13 +53,23 @@ class SqliteFile:
 
     def _connect(self, path: Path) -> sqlite3.Connection:
         log = path.with_name(path.name + '-wal')
-        if not (log.exists() and log.stat().st_size):
+        logs, torn = [log] if log.exists() and log.stat().st_size else [], _torn_bytes(path)
+        if not (logs or torn):
             return sqlite3.connect(f'{path.resolve().as_uri()}?immutable=1', uri=True)
         # A killed recorder leaves its newest messages in this log. Reading it writes, so that is done on a copy.
         self._scratch = tempfile.TemporaryDirectory()
-        for original in (path, log):
+        for original in (path, *logs):
             shutil.copyfile(original, Path(self._scratch.name, original.name))
-        return sqlite3.connect(Path(self._scratch.name, path.name))
+        copy = Path(self._scratch.name, path.name)
+        if torn:  # sqlite would fill that page up with zeros, and so spoil a message
+            os.truncate(copy, copy.stat().st_size - torn)
+            self._note_damage()
+        return sqlite3.connect(copy)
+
+    def _note_damage(self) -> None:
+        if not self._is_damaged:
+            self.warnings.append(f'{self._name} is cut short or damaged. What is there was read.')
+        self._is_damaged = True
 
     def _rows(self, query: str) -> Iterator[tuple]:
         try:
@@ -66,6 +77,11 @@ class SqliteFile:
             for row in self._database.execute(query):  # noqa: UP028
                 yield row
         except (sqlite3.Error, UnicodeDecodeError):
-            if not self._is_damaged:
-                self.warnings.append(f'{self._name} is cut short or damaged. What is there was read.')
-            self._is_damaged = True
+            self._note_damage()
+
+
+def _torn_bytes(path: Path) -> int:
+    """Those of a last page that is not whole."""
+    with path.open('rb') as file:
+        page_size = int.from_bytes(file.read(18)[16:], 'big')
+    return path.stat().st_size % (page_size if page_size > 1 else 2**16)

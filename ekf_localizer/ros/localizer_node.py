@@ -40,6 +40,8 @@ LAST_VALUE = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 
 
 class LocalizerNode(EngineNode):
+    _keeper: StateKeeper | None = None  # since Kilted, rclpy also destroys a node whose constructor failed
+
     def __init__(self) -> None:
         super().__init__(NODE_NAMES[LocalizerSettings])
         settings = Parameters(self, LocalizerSettings(), self._retune).settings

@@ -190,7 +190,7 @@ def _is_often_absent(place: complex, frames: Array, facing: Array, viewpoints: V
     seen_from, sights = viewpoints.places[frames] - place, viewpoints.places[facing] - place
     order = np.argsort(np.angle(seen_from))
     after = np.searchsorted(np.angle(seen_from[order]), np.angle(sights))
-    either_side = seen_from[order[[after - 1, after % len(order)]]]
+    either_side = seen_from[order[np.array([after - 1, after % len(order)])]]
     is_between = abs(np.angle(either_side[1] * either_side[0].conj())) < math.tau / SECTORS
     is_between &= abs(np.angle(sights * either_side[0].conj())) < math.tau / SECTORS
     chances = facing[is_between & (abs(sights) <= abs(either_side).min(axis=0) + 0.3)]

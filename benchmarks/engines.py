@@ -1,6 +1,7 @@
 """The engines' own time, inside one process."""
 
 import dataclasses
+import gc
 import time
 
 import numpy as np
@@ -8,12 +9,13 @@ import numpy as np
 from benchmarks import scenes
 from benchmarks.measuring import Figure, best_time
 from benchmarks.peers.filterpy_localizer import TextbookFilter
+from benchmarks.recovery import site
 from ekf_localizer.intake.tracker_pipeline import TrackerPipeline
 from ekf_localizer.localization import pose_filter
 from ekf_localizer.settings.tracker import TrackerSettings
 from ekf_localizer.simulation.driving import feed, localizer_for, map_of
-from ekf_localizer.simulation.vehicle import Rig
-from ekf_localizer.simulation.world import World
+from ekf_localizer.simulation.vehicle import Rig, Simulation
+from ekf_localizer.simulation.world import World, figure_of_eight
 from ekf_localizer.simulation.yard import yard
 
 
@@ -104,6 +106,21 @@ def large_map_search():
     yield Figure('longest that one message took meanwhile', times.max(), 'ms')
 
 
+def cold_start_latency():
+    times, most_hypotheses = [], 0
+    for seed in range(100):
+        poles, rig, phase, _ = site(seed, is_regular=seed % 2)
+        simulation = Simulation(World(poles), figure_of_eight(36.0, 18.0, 70.0, phase=phase), rig, 15.0, seed)
+        pipeline = localizer_for(simulation, ignore, knows_start=False)
+        gc.freeze()  # as the node does
+        for message in list(simulation.messages()):
+            times += times_of(pipeline.intake, [message], {message.topic}).tolist()
+            if state := pipeline.localizer.state:
+                most_hypotheses = max(most_hypotheses, len(state.bank.hypotheses))
+    yield Figure('most hypotheses at once, in 100 cold starts', most_hypotheses)
+    yield Figure('longest that one message took', max(times), 'ms', 30)
+
+
 def many_objects():
     simulation = scenes.traffic(200, 15.0, lidar_rate=10, radar_rate=10, width=150.0)
     messages, reports = list(simulation.messages()), []
@@ -114,4 +131,4 @@ def many_objects():
     yield Figure('share of one core at 20 frames a second', times.sum() / 1e3 / simulation.seconds, at_most=1)
 
 
-BENCHMARKS = filter_step, scan_latency, large_cloud, map_size, large_map_search, many_objects
+BENCHMARKS = filter_step, scan_latency, large_cloud, map_size, large_map_search, cold_start_latency, many_objects

@@ -1,5 +1,7 @@
 """A cart with a known acceleration and a noisy position sensor. Writes converging_covariance.png."""
 
+from pathlib import Path
+
 import numpy as np
 from matplotlib.figure import Figure
 
@@ -22,5 +24,7 @@ axes = figure.subplots()
 axes.semilogy(dt * np.arange(100), stds)
 axes.set(xlabel='time (s)', ylabel='standard deviation')
 axes.legend(['position (m)', 'speed (m/s)'])
-figure.savefig('converging_covariance.png')
+Path('out').mkdir(exist_ok=True)
+figure.savefig('out/converging_covariance.png')
+print('The plot is in out/converging_covariance.png.')
 print(f'The position is off by {abs(kalman.x[0] - cart[0]):.2f} m; the filter expects {stds[-1][0]:.2f} m.')

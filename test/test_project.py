@@ -92,4 +92,4 @@ def test_the_example_plots_a_converging_covariance(tmp_path, monkeypatch):
     stds = runpy.run_path(str(ROOT / 'examples/converging_covariance.py'))['stds']
     assert stds[-1][0] == pytest.approx(stds[-2][0], rel=1e-3)
     assert stds[-1][0] < stds[0][0] / 2
-    assert (tmp_path / 'converging_covariance.png').exists()
+    assert (tmp_path / 'out/converging_covariance.png').exists()

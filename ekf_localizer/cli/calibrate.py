@@ -73,6 +73,10 @@ def _summary(result: Calibration, reference: Reference | None) -> dict[str, Any]
         for name, parameter in result.parameters.items()
         if name not in result.stds and kind_of(name) in observability.ADVICE
     }
+    geometry = dict.fromkeys(
+        (*result.parameters.values(), *(name for name in new if name.endswith('.reverse_sweep')), *TIME_OFFSETS)
+    )
+    changed = [name for name in geometry if new[name] != old[name]]
     start, end = result.held_out
     before, after = (trial.figures(start, end) for trial in (result.before, result.after))
     warnings: list[str] = []
@@ -98,7 +102,7 @@ def _summary(result: Calibration, reference: Reference | None) -> dict[str, Any]
             if result.noise_inflation
             else 'The given noise does better than the fitted, and stays'
         )
-        opening = f'{len(result.changed)} of {len(stds) + len(undetermined)} geometry values were changed. {noise}. '
+        opening = f'{noise}. ' + (f'These were changed: {", ".join(changed)}. ' if changed else 'All else stays. ')
     verdict = opening + (
         f'On a held-out quarter of the drive, the fit fuses {after["fused_share"]:.0%} of the detections '
         f'({before["fused_share"]:.0%} before), and the range innovations are {after["range_innovation_rms"]:.3f} m '
@@ -109,17 +113,13 @@ def _summary(result: Calibration, reference: Reference | None) -> dict[str, Any]
         'parameters': {
             name: {'given': old[name], 'fitted': new[name], 'std': stds.get(name)}
             for name in (
-                *result.parameters.values(),
-                *(name for name in new if name.endswith('.reverse_sweep')),
-                *TIME_OFFSETS,
+                *geometry,
                 *NOISE_PARAMETERS,
                 *(name for name in new if name.startswith('systematic.')),
             )
         },
         'undetermined': undetermined,
-        'confirmed': [
-            result.parameters[name] for name in result.stds if name not in result.changed and not result.objection
-        ],
+        'confirmed': [name for name in stds if name not in changed and not result.objection],
         'kept': not result.objection,
         'noise_inflation': result.noise_inflation,
         'held_out': {'start': start, 'end': end, 'before': before, 'after': after},

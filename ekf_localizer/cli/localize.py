@@ -36,7 +36,8 @@ def run(options: Namespace) -> None:
     settings = common.load_settings(LocalizerSettings(), options)
     map_path = common.map_path(options, settings)
     landmarks, remaps, excluded = read_map(map_path), common.remaps(options), common.truth_topics(options)
-    with Bag(options.recording) as bag, common.results(options, [POSES, TRAJECTORY, SMOOTHED], [map_path]) as folder:
+    names = [POSES, TRAJECTORY, SMOOTHED] if options.smooth else [POSES, TRAJECTORY]
+    with Bag(options.recording) as bag, common.results(options, names, [map_path]) as folder:
         reference, log, scenes = common.reference(options, bag), InnovationLog(), SceneLog()
         with PoseWriter(folder / POSES, folder / TRAJECTORY) as writer:
             if options.no_report:

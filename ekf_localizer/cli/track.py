@@ -38,12 +38,14 @@ class Run:
         self.writer, self.tally = writer, NisTally()
         self.frames = self.detections = 0
         self.above_bound = [0, 0]
+        self.ids: set[int] = set()
         self.nis_log = array('d')  # t, sensor, NIS
         self._keeps_nis = keeps_nis
 
     def take(self, report: TrackReport) -> None:
         self.writer.write(report)
         self.tally.add(report)
+        self.ids.update(report.tracks['id'].tolist())
         self.frames, self.detections = self.frames + 1, self.detections + report.detections
         self.above_bound[report.sensor] += int(np.count_nonzero(report.nis > CHI2_95[2 + report.sensor]))
         if self._keeps_nis:
@@ -79,7 +81,7 @@ def _track_bag(options: Namespace, settings: TrackerSettings) -> None:
         findings = [*taken.tally.findings(), *setup_findings(pipeline.intake)]
         warnings = common.warnings_of([*inputs, Report('tracker', findings, {})], bag)
         summary = taken.summary(settings) | {
-            'tracks': pipeline.tracker.identities.count,
+            'tracks': len(taken.ids),
             'frame': pipeline.intake.frame,
             'resets': pipeline.intake.clock.resets,
             'inputs': {report.subject: report.figures for report in inputs},

@@ -28,7 +28,8 @@ def calibration_page(recording: Path, summary: Mapping[str, Any], result: Calibr
     page = Page('calibrate', recording, summary)
     explanation = (
         'A value is changed only where the drive determines it, and the change is too large for chance. The ± is more '
-        'cautious than that test: it also allows for errors that last from scan to scan.'
+        'cautious than that test: it also allows for errors that last from scan to scan. The time offsets may '
+        'shift together, since only their differences can be measured.'
     )
     if result.noise_inflation:
         explanation += (
@@ -36,13 +37,13 @@ def calibration_page(recording: Path, summary: Mapping[str, Any], result: Calibr
             'errors that last from scan to scan do not average out. The mean NIS is then below 2, by design.'
         )
     page.section('Parameters', explanation)
-    clocks = [name for name in summary['parameters'] if name.endswith('time_offset') and not result.objection]
-    notes = dict.fromkeys(clocks, 'only differences between clocks are fitted')
-    notes |= dict.fromkeys(summary['undetermined'], 'not determined: left as given')
+    notes = dict.fromkeys(summary['undetermined'], 'not determined: left as given')
     notes |= dict.fromkeys(summary['confirmed'], 'the drive agrees with the given value')
     units, rows = {name: spec.unit for name, _, spec in schema.parameters(result.given)}, []
     for name, entry in summary['parameters'].items():
-        note = notes.get(name, 'the fit was not kept' if result.objection else '')
+        note = notes.get(
+            name, 'the fit was not kept' if result.objection else 'changed' * (entry['given'] != entry['fitted'])
+        )
         rows.append(
             (name, entry['given'], entry['fitted'], float(f'{entry["std"] or math.nan:.2g}'), units[name], note)
         )

@@ -1,3 +1,4 @@
+import re
 import signal
 import subprocess
 import sys
@@ -13,7 +14,7 @@ from rclpy.parameter import Parameter
 from rclpy.qos import qos_profile_sensor_data
 from sensor_msgs.msg import PointCloud2
 from std_srvs.srv import Empty
-from support import EPOCH, arguments, delayed, detections_of, drive, edited, inserted, table, track, without
+from support import EPOCH, ROOT, arguments, delayed, detections_of, drive, edited, inserted, table, track, without
 from tf2_msgs.msg import TFMessage
 from visualization_msgs.msg import MarkerArray
 
@@ -178,6 +179,16 @@ def test_a_signal_stops_both_nodes_cleanly(bench, case, number, is_busy):
         process.send_signal(number)
     assert [process.wait(15) for process in processes] == [0, 0]
     assert 'Traceback' not in bench.log.read_text()
+
+
+def test_the_example_prints_the_movers(bench):
+    movers = [Mover(circle(6 + 3j, 2.0, 2.0))]
+    simulation = drive(3.0, movers=movers, lidar_topic='/object_detections', wheel_rate=10, gyro_rate=0)
+    bench.start('tracker_node')
+    bench.start('', command=[sys.executable, ROOT / 'examples/print_movers.py'])
+    bench.wait_for(lambda: bench.node.count_subscribers(f'{bench.namespace}/tracks'))
+    bench.play(list(simulation.messages()), gap=0.02)
+    bench.wait_for(lambda: re.search(r'moves at (1\.[89]|2\.[012]) m/s', bench.log.read_text()))
 
 
 def test_the_tracker_node_gives_the_replays_tracks_and_outlives_a_bad_cloud(bench):

@@ -55,7 +55,6 @@ class Calibration(NamedTuple):
     settings: LocalizerSettings
     parameters: dict[str, str]  # by the name of each geometry value
     stds: dict[str, float]  # of those that were fitted
-    changed: set[str]  # those that differ clearly from the given ones
     noise_inflation: float | None  # None where the given noise does better
     objection: str | None  # to the whole fit, if the given parameters stay
     held_out: HeldOut
@@ -134,7 +133,6 @@ def calibrate(
         fitted(fit, inflation) if gains else settings,
         {name: lidars.parameter_of(name) for name in fit.geometry.values},
         {name: std * correlation for name, std in stds.items()},
-        set(fit.free_geometry) if gains else set(),
         inflation,
         objections[inflation],
         held_out,

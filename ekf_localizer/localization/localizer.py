@@ -170,7 +170,7 @@ class Localizer:
         assert scan is not None
         if self.settings.relocalize or scan.posterior is None:
             self._relocalizer.consider(state, scan.sensor)
-        if not self.map_check.is_over:
+        if not (self.map_check.is_over or self._relocalizer.search):  # one search at a time
             present = state.present()
             self.map_check.consider(state, scan.sensor, present is not None and present.status(state.time) == TRACKING)
         self.statistics.add(scan)

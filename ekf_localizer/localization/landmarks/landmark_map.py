@@ -57,9 +57,15 @@ class LandmarkMap:
         """Distances to, and indices of, the `count` nearest landmarks of each point, in a last axis."""
         if len(self) > SMALL_MAP:
             return self._tree.query(points, list(range(1, count + 1)))
+        if count == 1:  # as the search asks, for thousands of points: the least |p − l|² has the least |l|² − 2 p·l
+            places = self.positions - self.positions[0]
+            scores = (points - self.positions[0]).reshape(-1, 2) @ (-2 * places.T)
+            scores += (places**2).sum(axis=1)
+            order = scores.argmin(axis=1).reshape(*points.shape[:-1], 1)
+            return np.linalg.norm(points[..., None, :] - self.positions[order], axis=-1), order
         dx, dy = (points[..., axis, None] - self.positions[:, axis] for axis in (0, 1))
         squares = dx * dx + dy * dy
-        order = squares.argmin(axis=-1)[..., None] if count == 1 else squares.argsort(axis=-1)[..., :count]
+        order = squares.argsort(axis=-1)[..., :count]
         return np.sqrt(np.take_along_axis(squares, order, axis=-1)), order
 
     @cached_property

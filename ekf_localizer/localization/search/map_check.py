@@ -12,6 +12,7 @@ from ekf_localizer.localization.pose_filter import SensorModel
 from ekf_localizer.localization.search import pattern_search
 from ekf_localizer.localization.search.pattern import MOST_IN_PATTERN, Pattern, build_pattern
 
+SWAPPED = 'has x and y swapped, as with the northing first'
 UNITS = {'metres': 1.0, 'feet': 0.3048, 'inches': 0.0254, 'centimetres': 0.01, 'millimetres': 0.001}
 SPACINGS = 0.5, 60.0  # m between neighbours, on a plausible map
 PERIOD = 4.0  # s between tries
@@ -61,9 +62,7 @@ class MapCheck:
                 fits, unexamined = yield from pattern_search.search(pattern, landmarks, pattern_search.CLUTTER_SHARE)
                 verdict = pattern_search.verdict(fits, unexamined, len(pattern.points), is_global=True)
                 if verdict.best and len(verdict.best.pairs) >= FEWEST_MATCHES and verdict.is_decisive():
-                    faults = [f'is in {unit}'] * (scale != 1) + ['has x and y swapped, as with the northing first'] * (
-                        order < 0
-                    )
+                    faults = [f'is in {unit}'] * (scale != 1) + [SWAPPED] * (order < 0)
                     self._finding = f'the landmarks in view fit the map if it {" and ".join(faults)}. Convert it.'
                     return
                 yield

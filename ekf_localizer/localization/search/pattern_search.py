@@ -27,7 +27,7 @@ MOST_ANCHOR_PAIRS = 6
 POSES_PER_SLICE = 600
 VOTERS = 6
 FINALISTS = 24
-FINALISTS_PER_SLICE = 8
+FINALISTS_PER_SLICE = 8  # fewer would delay the search, and a wrong pose may be confirmed meanwhile
 VAST = np.diag([1e4, 1e4, 1e2])  # the pose's prior, in a linearised fit
 
 
@@ -77,11 +77,13 @@ def search(
     odds = (1 - unmapped_share) / (unmapped_share * landmarks.density)
     jacobian = pattern.pose_jacobian
     free = pattern.covariance + jacobian @ VAST @ jacobian.T
-    seeds = []
+    seeds, unrested = [], 0
     for anchors in _anchor_pairs(pattern):
         for part in _seed(pattern, free, anchors, landmarks, odds, near):
             seeds.append(part._replace(log_weights=part.log_weights - math.log(volume)))
-            if len(landmarks) > 100:
+            unrested += len(part.landmarks)
+            if unrested >= POSES_PER_SLICE / 3:
+                unrested = 0
                 yield
     if not seeds:
         return [], -math.inf

@@ -19,7 +19,7 @@ RICH_PATTERN = 6  # features; fewer fit many places on any map, and the next one
 COMPARABLE = 3.0  # in logarithms
 SEARCH_PERIOD, REPEAT_PERIOD = 0.25, 2.0  # s between searches, with a new feature and without
 SLICE_PERIOD = 0.02  # s of header time that earn the search one slice of work
-MOST_SLICES = 6
+MOST_SLICES = 4  # at one message
 OFF_MAP = 0.1  # the chance that a lost vehicle is where the map does not reach
 LEAST_UNMAPPED_SHARE = 0.1
 
